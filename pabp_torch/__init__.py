@@ -1,0 +1,1 @@
+"""Soft-decision decoding of Reed-Solomon, BCH and product codes on PyTorch tensors."""
