@@ -1,0 +1,1 @@
+"""The `pabp` command: one module for each subcommand."""

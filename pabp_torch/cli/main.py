@@ -1,0 +1,34 @@
+"""`pabp <command>`: hands the arguments to the command's module."""
+
+import importlib
+import importlib.metadata
+import sys
+
+COMMANDS = {
+    "sweep": "Measure error rates against Eb/N0",
+    "plot": "Overlay the curves of finished sweeps, and print their gains",
+    "decode": "Decode a file of soft values",
+    "choose-rho": "Choose the perturbation factor by extrinsic information",
+    "train": "Train a decoder's weights",
+}
+
+
+def usage() -> str:
+    commands = "\n".join(f"  {name:<12}{purpose}" for name, purpose in COMMANDS.items())
+    return (
+        f"Usage: pabp <command> [key=value ...]\n\n{commands}\n\n"
+        "`pabp <command> --help` lists a command's keys."
+    )
+
+
+def main() -> None:
+    command = sys.argv[1] if len(sys.argv) > 1 else "--help"
+    if command in ("-h", "--help", "help"):
+        print(usage())
+    elif command == "--version":
+        print(f"pabp-torch {importlib.metadata.version('pabp-torch')}")
+    elif command in COMMANDS:
+        del sys.argv[1]
+        importlib.import_module(f"{__package__}.{command.replace('-', '_')}").main()
+    else:
+        sys.exit(f"Error: there is no command {command!r}.\n\n{usage()}")

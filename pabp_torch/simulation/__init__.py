@@ -1,0 +1,1 @@
+"""The channel, the Monte Carlo loop, its counts and their storage."""

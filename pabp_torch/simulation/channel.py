@@ -1,0 +1,48 @@
+"""BPSK over noisy channels, as LLRs."""
+
+from typing import TypeVar
+
+import torch
+from torch import Tensor
+
+from .. import _checks
+
+EBN0_LIMIT_DB = 100.0
+
+Level = TypeVar("Level", float, Tensor)
+
+
+def llr_deviation(ebn0_db: Level, rate: float) -> Level:
+    """The standard deviation of an LLR on the AWGN channel; its mean is half the square."""
+    return (8 * rate * 10 ** (ebn0_db / 10)) ** 0.5
+
+
+def awgn_llr(
+    bits: Tensor,
+    ebn0_db: float | Tensor,
+    rate: float,
+    *,
+    generator: torch.Generator | None = None,
+) -> Tensor:
+    """Send `bits` with BPSK (0 as +1) over AWGN, and return float32 LLRs log P(0)/P(1).
+
+    Args:
+        bits: [..., n_bits] zeros and ones, on any device.
+        ebn0_db: Eb/N0 per information bit: a number, or a tensor that broadcasts against `bits`,
+            such as [batch, 1] for one value a frame.
+        rate: Information bits per sent bit, `code.rate`.
+        generator: The source of the noise, on the device of `bits`; by default torch's own.
+    """
+    bits = torch.as_tensor(bits)
+    if not 0 < _checks.number("rate", rate) <= 1:
+        raise ValueError(f"rate must be above 0 and at most 1, not {rate!r}.")
+    if isinstance(ebn0_db, Tensor):
+        ebn0_db = ebn0_db.to(bits.device)
+    else:
+        ebn0_db = _checks.number("ebn0_db", ebn0_db, -EBN0_LIMIT_DB, EBN0_LIMIT_DB)
+    deviation = llr_deviation(ebn0_db, rate)  # type: ignore[type-var]
+    # On the CPU, torch's float32 normal distribution ends at 5.8 standard deviations.
+    dtype = torch.float64 if bits.is_cpu else torch.float32
+    noise = torch.randn(bits.shape, generator=generator, dtype=dtype, device=bits.device)
+    sent = 1 - 2 * bits.to(torch.float32)
+    return (deviation * (deviation / 2 * sent + noise.float())).float()
