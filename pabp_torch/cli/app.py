@@ -136,7 +136,7 @@ def _explain(error: BaseException, config_name: str) -> str:
         return f"Give a value for {found[1]}, as in {found[1]}=..."
     if type(error).__name__ == "OverrideParseException":
         return (
-            f"Cannot read the argument {getattr(error, 'override', '')!r}. Arguments are key=value; "
+            f"Cannot read {getattr(error, 'override', '')!r}. Arguments are key=value; "
             "a value with spaces, commas, = or brackets needs inner quotes: \"key='a (b)'\"."
         )
     return re.split(r"\n\s*(?:full_key:|Config search path:)", text)[0].strip()
