@@ -1,0 +1,32 @@
+"""What Reed-Solomon and BCH codes share: a field, and a run of roots in it."""
+
+import numpy as np
+
+from pabp_torch.codes.field import Field
+from pabp_torch.codes.linear import LinearCode
+
+
+class AlgebraicCode(LinearCode):
+    """A code whose words vanish at alpha^(root_step * (first_root + i)) for i < distance - 1.
+
+    A word is a polynomial with its highest degree first. `n` and `k` count symbols, and `distance`
+    is the designed distance, without any extension bit. `to_field` maps the value of a symbol as
+    it is sent to its field element, and `from_field` maps it back.
+    """
+
+    first_root = 1
+    root_step = 1
+    extended = False
+
+    def __init__(self, H: np.ndarray, field: Field, distance: int, to_field: np.ndarray) -> None:
+        super().__init__(H)
+        self.symbol_bits = len(to_field).bit_length() - 1
+        self.n = self.n_bits // self.symbol_bits
+        self.k = self.k_bits // self.symbol_bits
+        self.distance = distance
+        self.field_bits = field.bits
+        self.field_poly = field.poly
+        self.exp = field.exp.copy()
+        self.log = field.log.copy()
+        self.to_field = to_field.astype(np.int32)
+        self.from_field = np.argsort(to_field).astype(np.int32)

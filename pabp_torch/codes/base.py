@@ -1,0 +1,47 @@
+"""What every code offers."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from torch import Tensor
+
+
+class Code(ABC):
+    """A binary linear block code, or the binary image of a code over GF(2^symbol_bits).
+
+    Bits come in any dtype and with any leading shape; results are on their argument's device.
+    """
+
+    name: str
+    n_bits: int
+    k_bits: int
+    symbol_bits: int = 1
+
+    @property
+    def rate(self) -> float:
+        return self.k_bits / self.n_bits
+
+    @property
+    @abstractmethod
+    def H(self) -> Tensor:
+        """The parity-check matrix, uint8 [checks, n_bits]."""
+
+    @property
+    @abstractmethod
+    def identity(self) -> dict[str, Any]:
+        """A description, fit for JSON, that differs between any two different codes."""
+
+    @abstractmethod
+    def encode(self, bits: Tensor) -> Tensor:
+        """The codewords, uint8 [..., n_bits], of messages [..., k_bits]."""
+
+    @abstractmethod
+    def message(self, codeword: Tensor) -> Tensor:
+        """The messages [..., k_bits] of words [..., n_bits], in the words' dtype."""
+
+    @abstractmethod
+    def is_codeword(self, bits: Tensor) -> Tensor:
+        """Whether each of the words [..., n_bits] satisfies every check, bool [...]."""
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name}: n_bits={self.n_bits}, k_bits={self.k_bits}>"

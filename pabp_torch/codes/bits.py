@@ -1,0 +1,89 @@
+"""Tensors of bits: input checks, parity sums, and conversion to and from symbols and bytes."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from pabp_torch import _checks
+from pabp_torch.codes.limits import MAX_FIELD_BITS
+
+
+def as_words(values: Any, length: int | None = None) -> Tensor:
+    """A tensor, array or list as a tensor [..., length]."""
+    # The copy lets read-only and reversed arrays through, which torch would refuse.
+    words = values if isinstance(values, Tensor) else torch.from_numpy(np.array(values))
+    if words.ndim == 0 or length not in (None, words.shape[-1]):
+        wanted = "at least one axis" if length is None else f"{length} bits along the last axis"
+        raise ValueError(f"Expected {wanted}, but the shape is {list(words.shape)}.")
+    return words
+
+
+def as_bits(values: Any, length: int | None = None) -> Tensor:
+    """Zeros and ones of any dtype as uint8 [..., length]."""
+    words = as_words(values, length)
+    if not _all_below(words, 2):
+        raise ValueError(
+            "Bits must be 0 or 1. For LLRs pass llr < 0; for symbols, symbols_to_bits."
+        )
+    return words.to(torch.uint8)
+
+
+def parities(bits: Tensor, sums: np.ndarray) -> Tensor:
+    """The product modulo 2 of `bits` [..., n] and the float32 matrix `sums` [n, m], as uint8."""
+    # Counts are exact in float32, but not in the half precision that autocast would choose.
+    with torch.autocast(bits.device.type, enabled=False):
+        counts = bits.to(torch.float32) @ torch.from_numpy(sums).to(bits.device)
+    return counts.to(torch.int32).to(torch.uint8) & 1
+
+
+def symbols_to_bits(symbols: Any, symbol_bits: int) -> Tensor:
+    """Symbols [..., n] as uint8 bits [..., n * symbol_bits], most significant bit first."""
+    symbol_bits = _checks.integer("symbol_bits", symbol_bits, 1, MAX_FIELD_BITS)
+    symbols = as_words(symbols)
+    if not _all_below(symbols, 2**symbol_bits):
+        raise ValueError(
+            f"Symbols of {symbol_bits} bits are integers from 0 to {2**symbol_bits - 1}."
+        )
+    bits = symbols.to(torch.int32).unsqueeze(-1) >> _shifts(symbol_bits, symbols.device)
+    return (bits & 1).to(torch.uint8).flatten(-2)
+
+
+def bits_to_symbols(bits: Any, symbol_bits: int) -> Tensor:
+    """Bits [..., n * symbol_bits], most significant first, as int64 symbols [..., n]."""
+    symbol_bits = _checks.integer("symbol_bits", symbol_bits, 1, MAX_FIELD_BITS)
+    bits = as_bits(bits)
+    count, spare = divmod(bits.shape[-1], symbol_bits)
+    if spare:
+        raise ValueError(
+            f"{bits.shape[-1]} bits are not a whole number of {symbol_bits}-bit symbols."
+        )
+    return (bits.unflatten(-1, (count, symbol_bits)) << _shifts(symbol_bits, bits.device)).sum(-1)
+
+
+def bytes_to_bits(data: bytes | bytearray | memoryview) -> Tensor:
+    """Bytes as uint8 bits [8 * len(data)], most significant bit first."""
+    return torch.from_numpy(np.unpackbits(np.frombuffer(data, dtype=np.uint8)))
+
+
+def bits_to_bytes(bits: Any) -> bytes:
+    """Words [..., n] as bytes, most significant bit first; zeros fill each word's last byte."""
+    return np.packbits(as_bits(bits).cpu().numpy(), axis=-1).tobytes()
+
+
+def _shifts(symbol_bits: int, device: torch.device) -> Tensor:
+    return torch.arange(symbol_bits - 1, -1, -1, dtype=torch.int32, device=device)
+
+
+def _all_below(values: Tensor, bound: int) -> bool:
+    """Whether all values are whole numbers from 0 to bound - 1."""
+    # Reading values off an accelerator would stall it, so they are trusted there.
+    if values.device.type != "cpu" or values.dtype == torch.bool or values.numel() == 0:
+        return True
+    if values.dtype == torch.uint8:
+        return int(values.max()) < bound
+    if values.is_floating_point() and not torch.equal(values, values.round()):
+        return False
+    low, high = torch.aminmax(values.to(torch.int64))
+    return int(low) >= 0 and int(high) < bound

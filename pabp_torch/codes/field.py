@@ -1,0 +1,71 @@
+"""Power and logarithm tables of GF(2^m).
+
+Only galois's binary polynomials are used. Unlike its field classes they compile nothing, and they
+have no mode that is shared with the caller's fields. galois is imported late because it is slow to
+load, and a code given by its matrix does not need it.
+"""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pabp_torch.codes.limits import MAX_FIELD_BITS
+
+
+class Field(NamedTuple):
+    bits: int
+    poly: int
+    exp: np.ndarray  # int32 [2^bits - 1]: the powers of alpha
+    log: np.ndarray  # int32 [2^bits]: their inverse, with log[0] = 0
+
+
+def field_for(length: int, field_poly: Any) -> Field:
+    """The field of `field_poly`, or else the smallest default field, for `length` positions."""
+    import galois
+
+    if field_poly is None:
+        return _tables(int(galois.matlab_primitive_poly(2, max(2, length.bit_length()))))
+    field = _tables(_polynomial_number(field_poly))
+    if length >= 2**field.bits:
+        raise ValueError(
+            f"field_poly={field.poly:#x} has degree {field.bits}, which allows a length of at most "
+            f"{2**field.bits - 1}, not {length}. Write it with its leading term, as in 0x11D."
+        )
+    return field
+
+
+def _polynomial_number(field_poly: Any) -> int:
+    try:
+        number = int(field_poly, 0) if isinstance(field_poly, str) else int(field_poly)
+    except (TypeError, ValueError, OverflowError):
+        number = 0
+    if isinstance(field_poly, float) or not 4 <= number < 2 ** (MAX_FIELD_BITS + 1):
+        raise ValueError(
+            f"field_poly must be a binary polynomial of degree 2 to {MAX_FIELD_BITS}, written as "
+            f"an integer such as 0x11D, not {field_poly!r}."
+        )
+    return number
+
+
+@lru_cache(maxsize=32)
+def _tables(poly: int) -> Field:
+    import galois
+
+    modulus = galois.Poly.Int(poly)
+    if not modulus.is_irreducible():
+        default = int(galois.matlab_primitive_poly(2, modulus.degree))
+        raise ValueError(
+            f"field_poly={poly:#x} ({modulus}) has factors, so it defines no field. "
+            f"The usual polynomial of degree {modulus.degree} is {default:#x}."
+        )
+    # Alpha is x where the polynomial is primitive; elsewhere it is the element that galois takes.
+    alpha = galois.primitive_element(modulus)
+    exp = np.empty(2**modulus.degree - 1, dtype=np.int32)
+    power = galois.Poly.Int(1)
+    for exponent in range(len(exp)):
+        exp[exponent] = int(power)
+        power = power * alpha % modulus
+    log = np.zeros(len(exp) + 1, dtype=np.int32)
+    log[exp] = np.arange(len(exp))
+    return Field(modulus.degree, poly, exp, log)

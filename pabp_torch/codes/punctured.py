@@ -1,0 +1,87 @@
+"""A code with some positions left unsent."""
+
+import hashlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from pabp_torch import _checks
+from pabp_torch.codes import gf2
+from pabp_torch.codes.base import Code
+from pabp_torch.codes.bits import as_bits, as_words, parities
+from pabp_torch.codes.linear import LinearCode, select_columns
+
+
+class PuncturedCode(Code):
+    """`mother` without the symbols at the positions `punctured`.
+
+    Positions count from 0, or from the end if negative; a binary code's symbols are its bits.
+    `kept` holds the indices of the mother's bits that are sent. Decoders work on the mother code,
+    with erasures for the rest.
+    """
+
+    def __init__(self, mother: LinearCode, punctured: Iterable[int]) -> None:
+        if not isinstance(mother, LinearCode):
+            raise ValueError(
+                f"Only a Reed-Solomon, BCH or linear code can be punctured, not {mother!r}."
+            )
+        self.mother = mother
+        self.symbol_bits = width = mother.symbol_bits
+        self.punctured = _positions(punctured, mother.n_bits // width)
+        unsent = (np.array(self.punctured)[:, None] * width + np.arange(width)).ravel()
+        self.kept = gf2.other_columns(unsent, mother.n_bits)
+        self.n_bits, self.k_bits = len(self.kept), mother.k_bits
+
+        # With the unsent bits as the first pivots, the first rows give them from the sent bits,
+        # and the other rows are the checks among the sent bits.
+        order = np.concatenate([unsent, self.kept[::-1]])
+        rows, pivots, _ = gf2.row_reduce(mother.independent_checks, order.tolist())
+        if not np.array_equal(pivots[: len(unsent)], unsent):
+            raise ValueError(
+                f"Without these {len(self.punctured)} positions, different messages of "
+                f"{mother.name} would be sent as the same word. Puncture fewer or other positions."
+            )
+        self._unsent_sums = rows[: len(unsent), self.kept].T.astype(np.float32, order="C")
+        self._mother_order = np.argsort(np.concatenate([self.kept, unsent]))
+        self._H = torch.from_numpy(np.ascontiguousarray(rows[len(unsent) :, self.kept]))
+        # The digest tells apart, in tables and plots, patterns that puncture equally many.
+        digest = hashlib.sha256(repr(self.punctured).encode()).hexdigest()[:4]
+        self.name = f"{mother.name}_punctured{len(self.punctured)}_{digest}"
+
+    @property
+    def H(self) -> Tensor:
+        return self._H
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        mother = self.mother.identity
+        return {"family": "punctured", "mother": mother, "punctured": list(self.punctured)}
+
+    def encode(self, bits: Tensor) -> Tensor:
+        return select_columns(self.mother.encode(bits), self.kept)
+
+    def message(self, codeword: Tensor) -> Tensor:
+        word = as_words(codeword, self.n_bits)
+        return self.mother.message(self._restore(word)).to(word.dtype)
+
+    def is_codeword(self, bits: Tensor) -> Tensor:
+        return self.mother.is_codeword(self._restore(bits))
+
+    def _restore(self, bits: Tensor) -> Tensor:
+        sent = as_bits(bits, self.n_bits)
+        word = torch.cat([sent, parities(sent, self._unsent_sums)], dim=-1)
+        return select_columns(word, self._mother_order)
+
+
+def _positions(punctured: Any, length: int) -> tuple[int, ...]:
+    given = punctured.tolist() if hasattr(punctured, "tolist") else punctured
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise ValueError(f"punctured must be a list of positions such as [0,5], not {given!r}.")
+    positions = [_checks.integer("A punctured position", p, -length, length - 1) for p in given]
+    distinct = sorted({position % length for position in positions})
+    if not positions or len(distinct) < len(positions):
+        raise ValueError(f"punctured must list one or more positions, each once, not {positions}.")
+    return tuple(distinct)
