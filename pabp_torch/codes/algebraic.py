@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pabp_torch.codes.field import Field
-from pabp_torch.codes.linear import LinearCode
+from .field import Field
+from .linear import LinearCode
 
 
 class AlgebraicCode(LinearCode):

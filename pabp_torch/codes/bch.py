@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from pabp_torch import _checks
-from pabp_torch.codes.algebraic import AlgebraicCode
-from pabp_torch.codes.field import Field, field_for
-from pabp_torch.codes.limits import MAX_BITS, check_matrix_size
+from .. import _checks
+from .algebraic import AlgebraicCode
+from .field import Field, default_poly, field_for
+from .limits import MAX_BITS, check_matrix_size
 
 
 class BCH(AlgebraicCode):
@@ -35,7 +35,7 @@ class BCH(AlgebraicCode):
             H = np.vstack([np.pad(H, [(0, 0), (0, 1)]), np.ones(n, dtype=np.uint8)])
         super().__init__(H, field, distances[length - k], to_field=np.arange(2))
         self.name = f"{'e' * extended}bch{n}_{k}"
-        if field.poly != field_for(length, None).poly:
+        if field.poly != default_poly(length):
             self.name += f"_poly{field.poly:x}"
 
     @property
@@ -45,7 +45,7 @@ class BCH(AlgebraicCode):
 
 
 def _designs(order: int) -> tuple[list[int], dict[int, int]]:
-    """The roots' logarithms in the order they join, and the distance that each count of them gives."""
+    """The roots' logarithms in the order they join, and the distance for each count of them."""
     roots: dict[int, None] = {}
     distances = {}
     for exponent in range(1, order):

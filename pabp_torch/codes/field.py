@@ -10,7 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pabp_torch.codes.limits import MAX_FIELD_BITS
+from .limits import MAX_FIELD_BITS
+
+# By degree, as galois.matlab_primitive_poly gives them; calling it would compile for a second.
+DEFAULT_POLYS = {
+    2: 0x7, 3: 0xB, 4: 0x13, 5: 0x25, 6: 0x43, 7: 0x89, 8: 0x11D, 9: 0x211, 10: 0x409,
+    11: 0x805, 12: 0x1053, 13: 0x201B, 14: 0x4443, 15: 0x8003, 16: 0x1100B,
+}  # fmt: skip
 
 
 class Field(NamedTuple):
@@ -20,12 +26,14 @@ class Field(NamedTuple):
     log: np.ndarray  # int32 [2^bits]: their inverse, with log[0] = 0
 
 
+def default_poly(length: int) -> int:
+    return DEFAULT_POLYS[length.bit_length()]
+
+
 def field_for(length: int, field_poly: Any) -> Field:
     """The field of `field_poly`, or else the smallest default field, for `length` positions."""
-    import galois
-
     if field_poly is None:
-        return _tables(int(galois.matlab_primitive_poly(2, max(2, length.bit_length()))))
+        return _tables(default_poly(length))
     field = _tables(_polynomial_number(field_poly))
     if length >= 2**field.bits:
         raise ValueError(
@@ -54,10 +62,9 @@ def _tables(poly: int) -> Field:
 
     modulus = galois.Poly.Int(poly)
     if not modulus.is_irreducible():
-        default = int(galois.matlab_primitive_poly(2, modulus.degree))
         raise ValueError(
             f"field_poly={poly:#x} ({modulus}) has factors, so it defines no field. "
-            f"The usual polynomial of degree {modulus.degree} is {default:#x}."
+            f"The usual polynomial of degree {modulus.degree} is {DEFAULT_POLYS[modulus.degree]:#x}."
         )
     # Alpha is x where the polynomial is primitive; elsewhere it is the element that galois takes.
     alpha = galois.primitive_element(modulus)

@@ -1,4 +1,4 @@
-"""The largest code that we build. Matrices are dense, so their size is checked before they exist."""
+"""The largest code that we build. Matrices are dense, so sizes are checked before they exist."""
 
 MAX_BITS = 2**16
 MAX_ENTRIES = 2**26

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pabp_torch import _checks
-from pabp_torch.codes.algebraic import AlgebraicCode
-from pabp_torch.codes.field import Field, field_for
-from pabp_torch.codes.limits import MAX_BITS, check_matrix_size
+from .. import _checks
+from .algebraic import AlgebraicCode
+from .field import Field, default_poly, field_for
+from .limits import MAX_BITS, check_matrix_size
 
 CCSDS_FIELD_POLY = 0x187
 # CCSDS 131.0-B sends a symbol in the basis dual to the first eight powers of alpha^117.
@@ -51,7 +51,7 @@ class ReedSolomon(AlgebraicCode):
         self.name = f"rs{n}_{k}" + "".join(
             suffix
             for suffix, unusual in [
-                (f"_poly{field.poly:x}", field.poly != field_for(n, None).poly),
+                (f"_poly{field.poly:x}", field.poly != default_poly(n)),
                 (f"_root{self.first_root}", self.first_root != 1),
                 (f"_step{self.root_step}", self.root_step != 1),
                 ("_dual", dual),
@@ -66,7 +66,7 @@ class ReedSolomon(AlgebraicCode):
 
 
 def _binary_image(field: Field, n: int, root_logs: np.ndarray, to_field: np.ndarray) -> np.ndarray:
-    """H, whose column for a sent bit is what that bit alone adds to the word's value at each root."""
+    """H, whose column for a sent bit is what that bit adds to the word's value at each root."""
     shifts = np.arange(field.bits)[::-1]
     bit_logs = field.log[to_field[1 << shifts]]
     degrees = np.arange(n)[::-1]
@@ -80,7 +80,7 @@ def _dual_to_field(field: Field) -> np.ndarray:
     """The element z of each sent value, whose bit i from the top is Trace(z * alpha^(117 i))."""
     if field.poly != CCSDS_FIELD_POLY:
         raise ValueError(
-            f"basis=dual is the CCSDS representation, which needs field_poly={CCSDS_FIELD_POLY:#x}, "
+            f"basis=dual is the CCSDS representation and needs field_poly={CCSDS_FIELD_POLY:#x}, "
             f"not {field.poly:#x}."
         )
     places = np.arange(field.bits)

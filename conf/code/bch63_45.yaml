@@ -1,0 +1,4 @@
+# BCH(63,45)
+name: bch63_45
+punctured: null  # Positions of symbols that are not sent, such as [0,1]
+ebn0_db: [2, 2.5, 3, 3.5, 4, 4.5, 5]

@@ -1,0 +1,5 @@
+# The CCSDS telemetry code that corrects 16 symbols
+name: ccsds255_223
+basis: dual  # dual, or polynomial (which CCSDS calls conventional)
+punctured: null  # Positions of symbols that are not sent, such as [0,1]
+ebn0_db: [4.5, 4.75, 5, 5.25, 5.5]

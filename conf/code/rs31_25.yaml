@@ -1,0 +1,4 @@
+# RS(31,25) over GF(32)
+name: rs31_25
+punctured: null  # Positions of symbols that are not sent, such as [0,1]
+ebn0_db: [2.5, 3, 3.5, 4, 4.5, 5]

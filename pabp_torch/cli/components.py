@@ -1,0 +1,52 @@
+"""Codes and decoders from their configs."""
+
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from omegaconf import DictConfig, OmegaConf
+
+from .. import codes
+from ..codes.catalog import puncture
+
+if TYPE_CHECKING:
+    from ..decoders import Decoder
+
+
+def build_code(config: DictConfig) -> codes.Code:
+    """The code that a config of the group conf/code describes."""
+    options = _options(config, "code", without="ebn0_db")
+    name = options.pop("name")
+    families: dict[str, Callable[..., codes.Code]] = {
+        "rs": codes.ReedSolomon,
+        "bch": codes.BCH,
+        "product": _product,
+    }
+    if name not in families:
+        return codes.get_code(name, **options)
+    punctured = options.pop("punctured", None)
+    known = inspect.signature(families[name]).parameters
+    if unknown := [key for key in options if key not in known]:
+        raise ValueError(f"code={name} has no key {unknown[0]!r}; its keys are {', '.join(known)}.")
+    return puncture(families[name](**options), punctured)
+
+
+def build_decoder(config: DictConfig, code: codes.Code) -> "Decoder":
+    """The decoder for `code` that a config of the group conf/decoder describes."""
+    from ..decoders.presets import get_decoder
+
+    options = _options(config, "decoder", without="type")
+    return get_decoder(options.pop("name"), code, **options)
+
+
+def _options(config: DictConfig, group: str, *, without: str) -> dict[str, Any]:
+    if not isinstance(config, DictConfig):
+        raise ValueError(f"Choose a {group} with {group}=NAME; --help lists the names.")
+    values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    return {key: value for key, value in values.items() if key != without}
+
+
+def _product(rows: str, columns: str) -> codes.Code:
+    from ..codes.product import ProductCode
+
+    return ProductCode(codes.get_code(rows), codes.get_code(columns))
