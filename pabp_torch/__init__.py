@@ -1,6 +1,6 @@
 """Soft-decision decoding of Reed-Solomon, BCH and product codes on PyTorch tensors."""
 
-from .codes import (
+from pabp_torch.codes import (
     BCH,
     Code,
     LinearCode,
@@ -12,11 +12,15 @@ from .codes import (
     get_code,
     symbols_to_bits,
 )
-from .simulation.channel import awgn_llr
+from pabp_torch.decoders import WORK_COUNTERS, Decoder, DecodeResult, get_decoder
+from pabp_torch.simulation.channel import awgn_llr
 
 __all__ = [
     "BCH",
+    "WORK_COUNTERS",
     "Code",
+    "DecodeResult",
+    "Decoder",
     "LinearCode",
     "PuncturedCode",
     "ReedSolomon",
@@ -25,5 +29,6 @@ __all__ = [
     "bits_to_symbols",
     "bytes_to_bits",
     "get_code",
+    "get_decoder",
     "symbols_to_bits",
 ]

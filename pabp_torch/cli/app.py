@@ -16,7 +16,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from .._conf import CONF_DIR, config_names
+from pabp_torch._conf import CONF_DIR, config_names
 
 DEFAULT_ROOT = "outputs"
 _USER_ERRORS = (ValueError, OSError, MemoryError, HydraException, OmegaConfBaseException)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from .. import codes
-from ..codes.catalog import puncture
+from pabp_torch import codes
+from pabp_torch.codes.catalog import puncture
 
 if TYPE_CHECKING:
-    from ..decoders import Decoder
+    from pabp_torch.decoders import Decoder
 
 
 def build_code(config: DictConfig) -> codes.Code:
@@ -33,7 +33,7 @@ def build_code(config: DictConfig) -> codes.Code:
 
 def build_decoder(config: DictConfig, code: codes.Code) -> "Decoder":
     """The decoder for `code` that a config of the group conf/decoder describes."""
-    from ..decoders.presets import get_decoder
+    from pabp_torch.decoders.presets import get_decoder
 
     options = _options(config, "decoder", without="type")
     return get_decoder(options.pop("name"), code, **options)
@@ -47,6 +47,6 @@ def _options(config: DictConfig, group: str, *, without: str) -> dict[str, Any]:
 
 
 def _product(rows: str, columns: str) -> codes.Code:
-    from ..codes.product import ProductCode
+    from pabp_torch.codes.product import ProductCode
 
     return ProductCode(codes.get_code(rows), codes.get_code(columns))

@@ -1,13 +1,13 @@
 """What a code is: linear, BCH, Reed-Solomon, punctured, product, standards and matrix files."""
 
-from .algebraic import AlgebraicCode
-from .base import Code
-from .bch import BCH
-from .bits import bits_to_bytes, bits_to_symbols, bytes_to_bits, symbols_to_bits
-from .catalog import get_code
-from .linear import LinearCode
-from .punctured import PuncturedCode
-from .reed_solomon import ReedSolomon
+from pabp_torch.codes.algebraic import AlgebraicCode
+from pabp_torch.codes.base import Code
+from pabp_torch.codes.bch import BCH
+from pabp_torch.codes.bits import bits_to_bytes, bits_to_symbols, bytes_to_bits, symbols_to_bits
+from pabp_torch.codes.catalog import get_code
+from pabp_torch.codes.linear import LinearCode
+from pabp_torch.codes.punctured import PuncturedCode
+from pabp_torch.codes.reed_solomon import ReedSolomon
 
 __all__ = [
     "BCH",

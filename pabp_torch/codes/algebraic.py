@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .field import Field
-from .linear import LinearCode
+from pabp_torch.codes.field import Field
+from pabp_torch.codes.linear import LinearCode
 
 
 class AlgebraicCode(LinearCode):

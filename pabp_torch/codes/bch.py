@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .algebraic import AlgebraicCode
-from .field import Field, default_poly, field_for
-from .limits import MAX_BITS, check_matrix_size
+from pabp_torch import _checks
+from pabp_torch.codes.algebraic import AlgebraicCode
+from pabp_torch.codes.field import Field, default_poly, field_for
+from pabp_torch.codes.limits import MAX_BITS, check_matrix_size
 
 
 class BCH(AlgebraicCode):

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .. import _checks
-from .limits import MAX_FIELD_BITS
+from pabp_torch import _checks
+from pabp_torch.codes.limits import MAX_FIELD_BITS
 
 
 def as_words(values: Any, length: int | None = None) -> Tensor:

@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from .base import Code
-from .bch import BCH
-from .linear import LinearCode
-from .punctured import PuncturedCode
-from .reed_solomon import CCSDS_FIELD_POLY, ReedSolomon
+from pabp_torch.codes.base import Code
+from pabp_torch.codes.bch import BCH
+from pabp_torch.codes.linear import LinearCode
+from pabp_torch.codes.punctured import PuncturedCode
+from pabp_torch.codes.reed_solomon import CCSDS_FIELD_POLY, ReedSolomon
 
 _CCSDS = {"field_poly": CCSDS_FIELD_POLY, "root_step": 11, "basis": "dual"}
 STANDARDS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -37,7 +37,7 @@ def get_code(name: str, *, punctured: Iterable[int] | None = None, **options: An
     )
     if component == name:
         return puncture(code, punctured)
-    from .product import ProductCode
+    from pabp_torch.codes.product import ProductCode
 
     return puncture(ProductCode(code, code), punctured)
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .limits import MAX_FIELD_BITS
+from pabp_torch.codes.limits import MAX_FIELD_BITS
 
 # By degree, as galois.matlab_primitive_poly gives them; calling it would compile for a second.
 DEFAULT_POLYS = {

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from . import gf2
-from .base import Code
-from .bits import as_bits, as_words, parities
+from pabp_torch.codes import gf2
+from pabp_torch.codes.base import Code
+from pabp_torch.codes.bits import as_bits, as_words, parities
 
 
 class LinearCode(Code):

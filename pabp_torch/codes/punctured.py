@@ -8,11 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .. import _checks
-from . import gf2
-from .base import Code
-from .bits import as_bits, as_words, parities
-from .linear import LinearCode, select_columns
+from pabp_torch import _checks
+from pabp_torch.codes import gf2
+from pabp_torch.codes.base import Code
+from pabp_torch.codes.bits import as_bits, as_words, parities
+from pabp_torch.codes.linear import LinearCode, select_columns
 
 
 class PuncturedCode(Code):

@@ -5,7 +5,7 @@ from typing import TypeVar
 import torch
 from torch import Tensor
 
-from .. import _checks
+from pabp_torch import _checks
 
 EBN0_LIMIT_DB = 100.0
 

@@ -1,0 +1,12 @@
+"""The modules that users hold: options, input checks and the choice of back end."""
+
+from pabp_torch.decoders.base import Decoder
+from pabp_torch.decoders.presets import get_decoder
+from pabp_torch.decoders.result import WORK_COUNTERS, DecodeResult
+
+__all__ = [
+    "WORK_COUNTERS",
+    "DecodeResult",
+    "Decoder",
+    "get_decoder",
+]

@@ -1,0 +1,149 @@
+"""What all decoders share: input handling, the choice of back end, and chunking."""
+
+import dataclasses
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from pabp_torch import _checks
+from pabp_torch.codes import Code, PuncturedCode
+from pabp_torch.decoders.frames import as_llr_tensor, clean_frames, clean_kernel_frames, holds_data
+from pabp_torch.decoders.result import DecodeResult, tensors_of, transform
+
+CHUNK_ELEMENTS = 1 << 22
+"""The most LLRs that a kernel is given at once."""
+
+
+class Decoder(nn.Module):
+    """A soft-input decoder: `decoder(llr)` with `llr` [..., n_bits] gives a `DecodeResult`.
+
+    A subclass implements `_decode_kernel`, `_decode_tensor` or both. They get finite frames
+    [batch, n_bits] of `decoded_code`, positive for 0, and must not modify them. The batch may be
+    empty. A kernel's frames are contiguous float32 on the CPU.
+
+    Args:
+        code: The code to decode.
+        llr_sign: "p0/p1" if a positive LLR means 0, "p1/p0" (Sionna's sign) if it means 1.
+        backend: "kernel" (Numba, CPU), "tensor" (torch, any device, gradients) or "auto".
+    """
+
+    code_type: ClassVar[type[Code]] = Code
+    """The kind of code that the decoder takes."""
+    backends: ClassVar[tuple[str, ...]] = ("kernel", "tensor")
+    soft_output: ClassVar[bool] = True
+    """Whether the magnitudes of the output LLRs carry information."""
+    differentiable: bool = False
+
+    def __init__(self, code: Code, *, llr_sign: str = "p0/p1", backend: str = "auto") -> None:
+        super().__init__()
+        if not self.fits(code):
+            from pabp_torch.decoders.presets import misfit_message
+
+            raise ValueError(misfit_message(type(self).__name__, code))
+        self.code = code
+        self.llr_sign = _checks.choice("llr_sign", llr_sign, ("p0/p1", "p1/p0"))
+        self.backend = _checks.choice("backend", backend, ("auto", *self.backends))
+        # `get_decoder` replaces these two by the preset's name and its resolved options.
+        self.name = type(self).__name__
+        self.options: dict[str, Any] = {}
+
+    @classmethod
+    def fits(cls, code: Code) -> bool:
+        return isinstance(code.mother if isinstance(code, PuncturedCode) else code, cls.code_type)
+
+    @property
+    def decoded_code(self) -> Any:
+        """The code that the algorithm sees: punctured bits come back as erasures."""
+        return self.code.mother if isinstance(self.code, PuncturedCode) else self.code
+
+    def extra_repr(self) -> str:
+        options = (f"{key}={value!r}" for key, value in self.options.items())
+        return ", ".join([self.code.name, *options])
+
+    def forward(self, llr: Tensor) -> DecodeResult:
+        """Decode `llr` [..., n_bits]: a tensor or array of any real type, never modified."""
+        llr = as_llr_tensor(llr, self.code.n_bits)
+        backend = self._choose_backend(llr)
+        frames = llr.reshape(-1, self.code.n_bits)
+        elements = self._tensor_elements() if backend == "tensor" else self.code.n_bits
+        size = max(1, CHUNK_ELEMENTS // elements)
+        if len(frames) <= size:
+            result = self._decode_chunk(frames, backend)
+        else:
+            result = self._decode_chunks(frames, backend, size)
+        if llr.ndim == 2:
+            return result
+        return transform(result, lambda field: field.reshape((*llr.shape[:-1], *field.shape[1:])))
+
+    def _decode_kernel(self, llr: Tensor) -> DecodeResult:
+        raise NotImplementedError
+
+    def _decode_tensor(self, llr: Tensor) -> DecodeResult:
+        raise NotImplementedError
+
+    def _tensor_elements(self) -> int:
+        """The size of one frame's largest tensor; chunks hold CHUNK_ELEMENTS of them."""
+        return self.decoded_code.n_bits
+
+    def _choose_backend(self, llr: Tensor) -> str:
+        needs_gradients = torch.is_grad_enabled() and (
+            llr.requires_grad or any(weight.requires_grad for weight in self.parameters())
+        )
+        if needs_gradients and (self.backend == "kernel" or not self.differentiable):
+            lacking = 'backend="kernel"' if self.differentiable else f"The decoder {self.name}"
+            raise RuntimeError(
+                f"{lacking} gives no gradients. Decode under torch.no_grad(), or use a "
+                'belief-propagation decoder with backend="auto".'
+            )
+        if self.backend != "auto":
+            return self.backend
+        if len(self.backends) == 1:
+            return self.backends[0]
+        return "kernel" if llr.is_cpu and holds_data(llr) and not needs_gradients else "tensor"
+
+    def _decode_chunks(self, frames: Tensor, backend: str, size: int) -> DecodeResult:
+        fields: dict[str, Tensor] = {}
+        for start in range(0, len(frames), size):
+            chunk = self._decode_chunk(frames[start : start + size], backend)
+            for name, values in tensors_of(chunk).items():
+                if name not in fields:
+                    fields[name] = values.new_empty((len(frames), *values.shape[1:]))
+                if backend == "kernel" and values.is_cpu:  # NumPy, for the reason in frames.py.
+                    fields[name].numpy()[start : start + size] = values.numpy()
+                else:
+                    fields[name][start : start + size] = values
+        return DecodeResult(**fields)
+
+    def _decode_chunk(self, llr: Tensor, backend: str) -> DecodeResult:
+        dtype = torch.float64 if llr.dtype == torch.float64 else torch.float32
+        frames = clean_kernel_frames(llr) if backend == "kernel" else clean_frames(llr, dtype)
+        if self.llr_sign == "p1/p0":
+            frames = -frames
+        if isinstance(self.code, PuncturedCode):
+            result = self._decode_punctured(self.code, frames, backend)
+        else:
+            result = self._decode(frames, backend)
+        if self.llr_sign == "p1/p0":
+            result = transform(result, torch.neg, "llr", "extrinsic", "history")
+        if result.llr.dtype != dtype or result.llr.device != llr.device:
+            result = transform(
+                result, lambda x: x.to(llr.device, dtype if x.is_floating_point() else x.dtype)
+            )
+        return result
+
+    def _decode_punctured(self, code: PuncturedCode, frames: Tensor, backend: str) -> DecodeResult:
+        kept = torch.tensor(code.kept, device=frames.device)
+        whole = frames.new_zeros(len(frames), code.mother.n_bits).index_copy(1, kept, frames)
+        result = self._decode(whole, backend)
+        return transform(result, lambda x: x[..., kept], "bits", "llr", "extrinsic", "history")
+
+    def _decode(self, frames: Tensor, backend: str) -> DecodeResult:
+        result = self._decode_kernel(frames) if backend == "kernel" else self._decode_tensor(frames)
+        if not self.soft_output or result.extrinsic is not None:
+            return result
+        if backend == "kernel":
+            extrinsic = torch.from_numpy(result.llr.numpy() - frames.numpy())
+        else:
+            extrinsic = result.llr - frames
+        return dataclasses.replace(result, extrinsic=extrinsic)

@@ -1,0 +1,65 @@
+"""From whatever the user passes to the clean frames that the algorithms take.
+
+CPU frames for the kernels are handled with NumPy: torch's OpenMP threads would spin against the
+kernels' threads, and hang in a forked child.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+LLR_LIMIT = 1e30
+"""Stands in for infinity: sums of such LLRs are still finite in float32."""
+
+_NUMPY_FLOATS = (torch.float32, torch.float64)
+
+
+def holds_data(tensor: Tensor) -> bool:
+    """False while compiling, and for fake and meta tensors, whose values cannot be read."""
+    if torch.compiler.is_compiling():
+        return False
+    return not (tensor.is_meta or isinstance(tensor, torch._subclasses.FakeTensor))
+
+
+def as_llr_tensor(llr: Any, n_bits: int) -> Tensor:
+    """`llr` as a real tensor [..., n_bits] without NaN, sharing its memory where it can."""
+    if not isinstance(llr, Tensor):
+        array = np.asarray(llr)
+        if array.dtype.kind not in "fiubc":
+            raise TypeError(f"LLRs must be a tensor or an array of numbers, not {array.dtype}.")
+        # torch takes neither foreign byte order, negative strides nor read-only memory.
+        llr = torch.from_numpy(np.require(array, array.dtype.newbyteorder("="), ["C", "W"]))
+    if llr.is_complex() or llr.dtype == torch.bool:
+        raise TypeError(f"LLRs must be real numbers, not {llr.dtype}; for hard bits, 1 - 2 * bits.")
+    if llr.ndim == 0 or llr.shape[-1] != n_bits:
+        raise ValueError(
+            f"The code has {n_bits} bits, so LLRs must have shape [..., {n_bits}], "
+            f"not {list(llr.shape)}."
+        )
+    if llr.is_floating_point() and llr.numel() and holds_data(llr) and _has_nan(llr.detach()):
+        index = llr.isnan().any(-1).nonzero()[0].tolist() or [0]
+        frame = index[0] if len(index) == 1 else tuple(index)
+        raise ValueError(f"The LLRs of frame {frame} hold NaN; use 0 for an unknown bit.")
+    return llr
+
+
+def _has_nan(llr: Tensor) -> bool:
+    # The maximum carries a NaN along, and needs no array of the input's size.
+    if llr.is_cpu and llr.dtype in _NUMPY_FLOATS:
+        return bool(np.isnan(llr.numpy().max()))
+    return bool(llr.max().isnan())
+
+
+def clean_frames(llr: Tensor, dtype: torch.dtype) -> Tensor:
+    """A contiguous copy of `llr` in `dtype`, within LLR_LIMIT."""
+    return llr.to(dtype).clamp(-LLR_LIMIT, LLR_LIMIT).contiguous()
+
+
+def clean_kernel_frames(llr: Tensor) -> Tensor:
+    """The same in float32 on the CPU."""
+    llr = llr.detach().cpu()
+    values = (llr if llr.dtype in _NUMPY_FLOATS else llr.float()).numpy()
+    frames = np.empty(values.shape, np.float32)
+    return torch.from_numpy(values.clip(-LLR_LIMIT, LLR_LIMIT, out=frames))

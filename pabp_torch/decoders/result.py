@@ -1,0 +1,48 @@
+"""What every decoder returns."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from torch import Tensor
+
+WORK_COUNTERS = ("check_updates", "variable_updates", "residuals", "comparisons")
+
+
+@dataclass(frozen=True, eq=False)
+class DecodeResult:
+    """The result for frames of leading shape [...]. A field that a decoder lacks is None."""
+
+    bits: Tensor
+    """[..., n_bits] uint8: the decided word."""
+    llr: Tensor
+    """[..., n_bits] float: soft output, its signs agreeing with `bits`."""
+    valid: Tensor
+    """[...] bool: `bits` is a codeword, though not necessarily the sent one."""
+    iterations: Tensor
+    """[...] int64: 0 where the channel's hard decision was already a codeword."""
+    confidence: Tensor | None = None
+    """[...] float: the estimated probability that `bits` is the sent codeword."""
+    proven: Tensor | None = None
+    """[...] bool: no codeword is more likely than `bits`."""
+    work: Tensor | None = None
+    """[..., 4] int64: check-to-variable and variable-to-check updates, residuals, comparisons."""
+    extrinsic: Tensor | None = None
+    """[..., n_bits] float: `llr` less the input, from decoders with soft output."""
+    history: Tensor | None = None
+    """[..., iterations, n_bits] float: the LLRs after each iteration, with `keep_history`."""
+
+
+def tensors_of(result: DecodeResult) -> dict[str, Tensor]:
+    """The fields that are present, by name."""
+    values = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def transform(
+    result: DecodeResult, change: Callable[[Tensor], Tensor], *names: str
+) -> DecodeResult:
+    """A result with `change` applied to the named fields, or to all if none is named."""
+    tensors = tensors_of(result)
+    changed = {name: change(tensors[name]) for name in names or tensors if name in tensors}
+    return DecodeResult(**{**tensors, **changed})

@@ -1,0 +1,131 @@
+"""The iteration of adaptive belief propagation: select, eliminate, pass messages, damp, check."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pabp_torch.kernels.compiler import Array, copy, inline, kernel
+from pabp_torch.kernels.elimination import connect, eliminate
+from pabp_torch.kernels.frame import Frame, damp, new_frame, restart
+from pabp_torch.kernels.rules import Rule
+from pabp_torch.kernels.schedules.step import Step
+from pabp_torch.kernels.selection import Selection
+from pabp_torch.kernels.threads import Worker, for_frames
+
+
+class Plan(NamedTuple):
+    """The constants of a decoder."""
+
+    matrix: Array
+    """[M, words] packed parity checks, of full rank if they are adapted."""
+    adapt: bool
+    local_iterations: int
+    """Iterations on each matrix."""
+    min_iterations: int
+    damping: Array
+    """[iterations] float32."""
+    message_weight: Array
+    """[iterations] float32."""
+    selection: Selection
+    neighbours: Array
+    """[iterations, M] int32 for the degree-2 connection, or [iterations, 0]."""
+
+
+class Output(NamedTuple):
+    bits: Array
+    llr: Array
+    valid: Array
+    iterations: Array
+    work: Array
+    history: Array
+    """[frames, iterations, n], or [frames, 0, n] if it is not kept."""
+
+
+def decode(
+    llr: Array,
+    plan: Plan,
+    rule: Rule,
+    new_schedule: Callable[[], Any],
+    new_judge: Callable[[], Any],
+    *,
+    keep_history: bool = False,
+) -> Output:
+    """Decode `llr` [frames, n] float32. Each thread gets a schedule and a judge of its own."""
+    frames, n_bits = llr.shape
+    output = Output(
+        bits=np.empty(llr.shape, np.uint8),
+        llr=np.empty(llr.shape, np.float32),
+        valid=np.empty(frames, np.bool_),
+        iterations=np.empty(frames, np.int64),
+        work=np.empty((frames, 4), np.int64),
+        history=np.empty((frames, len(plan.damping) if keep_history else 0, n_bits), np.float32),
+    )
+
+    def make_worker() -> Worker:
+        parts = new_frame(n_bits, plan.matrix), plan, rule, new_schedule(), new_judge()
+        return lambda start, stop: belief_propagation(llr, start, stop, output, *parts)
+
+    for_frames(frames, make_worker)
+    return output
+
+
+@kernel
+def belief_propagation(
+    llr: Array,
+    start: int,
+    stop: int,
+    output: Output,
+    frame: Frame,
+    plan: Plan,
+    rule: Rule,
+    schedule: Any,
+    judge: Any,
+) -> None:
+    for index in range(start, stop):
+        copy(frame.channel[: frame.n_bits], llr[index])
+        restart(frame)
+        frame.work.fill(0)
+        history = output.history[index]
+        iterations = _iterate(frame, plan, rule, schedule, judge, history)
+
+        output.valid[index] = judge.finish(frame, index)
+        output.iterations[index] = iterations
+        copy(output.llr[index], frame.llr)
+        copy(output.work[index], frame.work)
+        for j in range(frame.n_bits):
+            output.bits[index, j] = frame.llr[j] < 0
+        for later in range(max(iterations - 1, 0), len(history)):
+            copy(history[later], frame.llr)
+
+
+@inline
+def _iterate(
+    frame: Frame, plan: Plan, rule: Rule, schedule: Any, judge: Any, history: Array
+) -> int:
+    """Decode one frame, and return the number of iterations that it took."""
+    if judge.begin(frame) and plan.min_iterations == 0:
+        return 0
+    for iteration in range(len(plan.damping)):
+        resumed = iteration % plan.local_iterations > 0
+        if not resumed:
+            if plan.adapt:
+                plan.selection.prioritize(frame, iteration)
+                eliminate(frame)
+                if judge.after_elimination(frame, iteration):
+                    return iteration + 1
+                connect(frame.checks, frame.reduced, plan.neighbours[iteration])
+            copy(frame.prior, frame.llr)
+            frame.extrinsic.fill(0)
+
+        remember = (iteration + 1) % plan.local_iterations > 0
+        may_stop = iteration >= plan.min_iterations
+        step = Step(plan.message_weight[iteration], resumed, remember, may_stop)
+        solved = schedule.run(frame, rule, step)
+        damp(frame, np.float32(1) if solved else plan.damping[iteration])
+
+        if len(history):
+            copy(history[iteration], frame.llr)
+        if judge.after_update(frame, iteration) and iteration + 1 >= plan.min_iterations:
+            return iteration + 1
+    return len(plan.damping)

@@ -1,0 +1,54 @@
+"""Rows of bits packed into uint64 words: column c is bit c % 64 of word c // 64."""
+
+import numpy as np
+
+from pabp_torch.kernels.compiler import Array, inline
+from pabp_torch.kernels.simd import popcount
+
+WORDS_PER_VECTOR = 4
+
+
+def pack(bits: Array) -> Array:
+    """[..., n] bits as [..., words] uint64, padded with zeros to whole vectors."""
+    width = 64 * WORDS_PER_VECTOR
+    padded = np.zeros((*bits.shape[:-1], -(-bits.shape[-1] // width) * width), np.uint8)
+    padded[..., : bits.shape[-1]] = bits
+    return np.packbits(padded, axis=-1, bitorder="little").view(np.uint64)
+
+
+@inline
+def get_bit(words: Array, column: int) -> int:
+    return int(np.int64(words[column >> 6]) >> (column & 63) & 1)
+
+
+@inline
+def flip_bit(words: Array, column: int) -> None:
+    words[column >> 6] ^= np.uint64(1) << np.uint64(column & 63)
+
+
+@inline
+def weight(words: Array) -> int:
+    count = 0
+    for start in range(0, len(words), WORDS_PER_VECTOR):
+        for offset in range(WORDS_PER_VECTOR):
+            count += popcount(words[start + offset])
+    return count
+
+
+@inline
+def overlap(a: Array, b: Array) -> int:
+    """How many columns are set in both."""
+    count = 0
+    for start in range(0, len(a), WORDS_PER_VECTOR):
+        for offset in range(WORDS_PER_VECTOR):
+            count += popcount(a[start + offset] & b[start + offset])
+    return count
+
+
+@inline
+def satisfies(checks: Array, word: Array) -> bool:
+    """Whether the packed `word` meets every row of `checks`."""
+    for row in range(len(checks)):  # noqa: SIM110
+        if overlap(checks[row], word) & 1:
+            return False
+    return True

@@ -1,0 +1,160 @@
+"""How a check answers its bits: sum-product or min-sum.
+
+A rule has two currencies. A *belief* is an LLR in the form that is cheapest to add up. A *soft
+bit* is an LLR in the form that is cheapest to `join`, that is, to combine across a parity check.
+"""
+
+import math
+from typing import NamedTuple
+
+from pabp_torch.kernels.compiler import inline, part
+from pabp_torch.kernels.elementary import clamp, exp, log
+from pabp_torch.kernels.simd import (
+    Lanes,
+    any_lane,
+    bits_of,
+    broadcast,
+    from_bits,
+    maximum,
+    minimum,
+    swap_halves,
+    swap_neighbours,
+    swap_pairs,
+)
+
+_SIGN = -(2**31)
+_BELIEF_LIMIT = 85.0
+# One more pair of messages, taken out and put in, still leaves a belief within float32.
+_SPILL_ABOVE = math.exp(50)
+
+
+@part
+class SumProduct(NamedTuple):
+    """Beliefs are likelihood ratios and soft bits tanh(L/2), so an edge needs no exp or log."""
+
+    shrink: float
+    """Just under 1: it keeps a product of soft bits from certainty, and so messages finite."""
+    limit: float
+    """The largest message after weighting."""
+
+    @inline
+    def belief(self, llr: Lanes) -> Lanes:
+        return exp(clamp(llr, _BELIEF_LIMIT))
+
+    @inline
+    def llr(self, belief: Lanes) -> Lanes:
+        return log(belief)
+
+    @inline
+    def neutral(self) -> Lanes:
+        return broadcast(1.0)
+
+    @inline
+    def add(self, a: Lanes, b: Lanes) -> Lanes:
+        return a * b
+
+    @inline
+    def subtract(self, a: Lanes, b: Lanes) -> Lanes:
+        return a / b
+
+    @inline
+    def distance(self, a: Lanes, b: Lanes) -> Lanes:
+        """The belief of |llr(a) - llr(b)|, or NaN where `b` is."""
+        return maximum(a, b) / minimum(a, b)
+
+    @inline
+    def near_overflow(self, lowest: Lanes, highest: Lanes) -> bool:
+        return any_lane((lowest < 1 / _SPILL_ABOVE) | (highest > _SPILL_ABOVE))
+
+    @inline
+    def soft_bit(self, belief: Lanes) -> Lanes:
+        return 1 - 2 / (belief + 1)
+
+    @inline
+    def known_zero(self) -> Lanes:
+        """The soft bit that leaves a join unchanged."""
+        return broadcast(1.0)
+
+    @inline
+    def ceiling(self) -> Lanes:
+        """The soft bit that, joined in once, bounds a message."""
+        return broadcast(self.shrink)
+
+    @inline
+    def join(self, a: Lanes, b: Lanes) -> Lanes:
+        return a * b
+
+    @inline
+    def message(self, soft_bit: Lanes, weight: float) -> Lanes:
+        belief = (1 + soft_bit) / (1 - soft_bit)
+        return belief if weight == 1 else exp(clamp(weight * log(belief), self.limit))
+
+
+@part
+class MinSum(NamedTuple):
+    """Beliefs and soft bits are plain LLRs."""
+
+    limit: float
+    """The largest message before weighting."""
+
+    @inline
+    def belief(self, llr: Lanes) -> Lanes:
+        return llr
+
+    @inline
+    def llr(self, belief: Lanes) -> Lanes:
+        return belief
+
+    @inline
+    def neutral(self) -> Lanes:
+        return broadcast(0.0)
+
+    @inline
+    def add(self, a: Lanes, b: Lanes) -> Lanes:
+        return a + b
+
+    @inline
+    def subtract(self, a: Lanes, b: Lanes) -> Lanes:
+        return a - b
+
+    @inline
+    def distance(self, a: Lanes, b: Lanes) -> Lanes:
+        return abs(a - b)
+
+    @inline
+    def near_overflow(self, lowest: Lanes, highest: Lanes) -> bool:
+        return False
+
+    @inline
+    def soft_bit(self, belief: Lanes) -> Lanes:
+        return belief
+
+    @inline
+    def known_zero(self) -> Lanes:
+        return broadcast(self.limit)
+
+    @inline
+    def ceiling(self) -> Lanes:
+        return broadcast(self.limit)
+
+    @inline
+    def join(self, a: Lanes, b: Lanes) -> Lanes:
+        sign = (bits_of(a) ^ bits_of(b)) & _SIGN
+        return from_bits(bits_of(minimum(abs(a), abs(b))) | sign)
+
+    @inline
+    def message(self, soft_bit: Lanes, weight: float) -> Lanes:
+        return weight * soft_bit
+
+
+Rule = SumProduct | MinSum
+
+
+@inline
+def join_other_lanes(rule: Rule, own: Lanes) -> Lanes:
+    """In each lane, the join of the seven other lanes and the rule's ceiling."""
+    neighbour = swap_neighbours(own)
+    pair = rule.join(own, neighbour)
+    other_pair = swap_pairs(pair)
+    other_half = swap_halves(rule.join(pair, other_pair))
+    return rule.join(rule.join(rule.join(neighbour, rule.ceiling()), other_pair), other_half)

@@ -1,0 +1,14 @@
+"""What the iteration tells a schedule."""
+
+from typing import NamedTuple
+
+
+class Step(NamedTuple):
+    weight: float
+    """The factor on each check's messages."""
+    resumed: bool
+    """The matrix is that of the previous iteration, whose messages still stand."""
+    remember: bool
+    """The next iteration may resume this one."""
+    may_stop: bool
+    """The schedule may end as soon as it reaches a codeword."""

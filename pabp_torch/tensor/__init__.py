@@ -1,0 +1,1 @@
+"""The algorithms in batched torch operations: any device, differentiable."""
