@@ -4,6 +4,7 @@ from pabp_torch.codes import (
     BCH,
     Code,
     LinearCode,
+    ProductCode,
     PuncturedCode,
     ReedSolomon,
     bits_to_bytes,
@@ -12,16 +13,18 @@ from pabp_torch.codes import (
     get_code,
     symbols_to_bits,
 )
-from pabp_torch.decoders import WORK_COUNTERS, Decoder, DecodeResult, get_decoder
+from pabp_torch.decoders import WORK_COUNTERS, BerlekampMassey, Decoder, DecodeResult, get_decoder
 from pabp_torch.simulation.channel import awgn_llr
 
 __all__ = [
     "BCH",
     "WORK_COUNTERS",
+    "BerlekampMassey",
     "Code",
     "DecodeResult",
     "Decoder",
     "LinearCode",
+    "ProductCode",
     "PuncturedCode",
     "ReedSolomon",
     "awgn_llr",

@@ -6,6 +6,7 @@ from pabp_torch.codes.bch import BCH
 from pabp_torch.codes.bits import bits_to_bytes, bits_to_symbols, bytes_to_bits, symbols_to_bits
 from pabp_torch.codes.catalog import get_code
 from pabp_torch.codes.linear import LinearCode
+from pabp_torch.codes.product import ProductCode
 from pabp_torch.codes.punctured import PuncturedCode
 from pabp_torch.codes.reed_solomon import ReedSolomon
 
@@ -14,6 +15,7 @@ __all__ = [
     "AlgebraicCode",
     "Code",
     "LinearCode",
+    "ProductCode",
     "PuncturedCode",
     "ReedSolomon",
     "bits_to_bytes",

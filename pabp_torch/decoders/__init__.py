@@ -1,11 +1,13 @@
 """The modules that users hold: options, input checks and the choice of back end."""
 
+from pabp_torch.decoders.algebraic import BerlekampMassey
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.presets import get_decoder
 from pabp_torch.decoders.result import WORK_COUNTERS, DecodeResult
 
 __all__ = [
     "WORK_COUNTERS",
+    "BerlekampMassey",
     "DecodeResult",
     "Decoder",
     "get_decoder",

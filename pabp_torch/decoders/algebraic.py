@@ -1,0 +1,90 @@
+"""Hard-decision decoding of Reed-Solomon and BCH codes."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from pabp_torch.codes import AlgebraicCode, Code
+from pabp_torch.decoders.base import Decoder
+from pabp_torch.decoders.result import DecodeResult
+from pabp_torch.kernels import algebraic as kernels
+from pabp_torch.kernels.threads import Worker, for_frames
+from pabp_torch.tensor import algebraic as tensor
+
+
+class AlgebraicTables:
+    """A code's field and locators, in the forms that the two back ends take."""
+
+    def __init__(self, code: AlgebraicCode) -> None:
+        order = len(code.exp)
+        zero = 2 * order
+        exp = np.concatenate([code.exp, code.exp, np.zeros(zero + 1, np.int64)])
+        log = np.append(zero, code.log[1:])
+        # The overall parity of an extended code is the syndrome of the root before the first.
+        checks = code.distance - 1 + code.extended
+        locator_logs = code.root_step * np.arange(code.n - code.extended)[::-1] % order
+        power_logs = np.arange(checks + 1)[:, None] * locator_logs % order
+        weight_logs = (code.first_root - code.extended) * locator_logs % order
+        if code.extended:
+            power_logs = np.column_stack([power_logs, [0] + [zero] * checks])
+            weight_logs = np.append(weight_logs, 0)
+        tables = (exp, log, code.to_field, code.from_field, power_logs, weight_logs)
+        self._arrays = [table.astype(np.int64) for table in tables]
+        self._corrector = kernels.make_corrector(*self._arrays)
+        self.tensor_elements = power_logs.size
+        """The size of one word's largest tensor."""
+
+    def for_kernel(self) -> kernels.Corrector:
+        """A corrector with scratch of its own: make one on each thread."""
+        return kernels.for_another_thread(self._corrector)
+
+    def for_tensor(self, device: torch.device) -> tensor.Corrector:
+        return tensor.Corrector(*(torch.tensor(array, device=device) for array in self._arrays))
+
+
+class BerlekampMassey(Decoder):
+    """Bounded-distance decoding with erasures: hard in, hard out.
+
+    Only the signs of the LLRs count, and an LLR of 0 erases its symbol. Any e errors and f
+    erasures with 2e + f below the designed distance are corrected. On failure `valid` is false and
+    `bits` is the channel's hard decision. `llr` has the input's magnitudes and the decided signs.
+
+    J. L. Massey, "Shift-register synthesis and BCH decoding", IEEE Trans. Inf. Theory, 1969.
+    """
+
+    code_type = AlgebraicCode
+    soft_output = False
+
+    def __init__(self, code: Code, *, llr_sign: str = "p0/p1", backend: str = "auto") -> None:
+        super().__init__(code, llr_sign=llr_sign, backend=backend)
+        self._tables = AlgebraicTables(self.decoded_code)
+
+    def _tensor_elements(self) -> int:
+        return max(self._tables.tensor_elements, self.decoded_code.n_bits)
+
+    def _decode_kernel(self, llr: Tensor) -> DecodeResult:
+        frames = llr.numpy()
+        outputs = (
+            np.empty(frames.shape, np.uint8),
+            np.empty_like(frames),
+            np.empty(len(frames), np.bool_),
+            np.empty(len(frames), np.int64),
+        )
+
+        def make_worker() -> Worker:
+            corrector = self._tables.for_kernel()
+            return lambda start, stop: kernels.decode_frames(
+                corrector, *(array[start:stop] for array in (frames, *outputs))
+            )
+
+        for_frames(len(frames), make_worker)
+        return DecodeResult(*map(torch.from_numpy, outputs))
+
+    def _decode_tensor(self, llr: Tensor) -> DecodeResult:
+        received = (llr < 0).to(torch.uint8)
+        bits, valid = tensor.correct(self._tables.for_tensor(llr.device), received, llr == 0)
+        magnitudes = llr.abs().clamp(min=float(kernels.SMALLEST_LLR))
+        clean = valid & (bits == received).all(1)
+        return DecodeResult(
+            bits, torch.where(bits == 1, -magnitudes, magnitudes), valid, (~clean).long()
+        )
