@@ -131,15 +131,17 @@ def find_erasures(corrector: Corrector, llr: Array) -> int:
 @inline
 def find_syndromes(corrector: Corrector, bits: Array) -> bool:
     """Fill `corrector.packed`, and return whether `bits` is a codeword."""
-    clean = True
     for word in range(len(corrector.packed)):
         column = corrector.columns[word]
-        total = np.uint32(0)
+        total = 0
         for i in range(len(column)):
-            total = np.uint32(total ^ (column[i] & -np.int32(bits[i])))
+            total ^= column[i] & -np.int32(bits[i])
         corrector.packed[word] = total
-        clean &= bool(total == 0)
-    return clean
+    # Testing `total` itself would keep the compiler from vectorizing its loop.
+    nonzero = 0
+    for syndromes in corrector.packed:
+        nonzero |= syndromes
+    return nonzero == 0
 
 
 @inline
