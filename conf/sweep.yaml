@@ -1,0 +1,30 @@
+# Measure error rates against Eb/N0. The same command again goes on from the saved counts.
+defaults:
+  - command
+  - code: rs31_25
+  - decoder: hd_pabp
+  - _self_
+  - experiment: null
+
+ebn0_db: ${oc.select:code.ebn0_db,null}  # A value or a list, such as '[3,3.5,4]'
+
+# A point ends at the first of these limits; null is no limit.
+min_errors: 200
+max_frames: 10_000_000
+max_seconds: null
+
+seed: 0
+channel: awgn  # awgn, or rayleigh (a known, independent gain on each bit)
+llr_bits: null  # Quantize the LLRs to this many bits ...
+llr_limit: 10  # ... between -llr_limit and llr_limit
+
+output_dir: null  # null is outputs/<code>-<decoder>-<options>
+label: null  # The curve's name in figures
+keep_failures: 0  # Save up to this many wrong frames of each point
+
+device: auto  # auto, cpu or cuda
+batch_size: null  # The most frames in a decoder call; it does not change the counts
+rank_timeout: 600  # Seconds to wait for a silent rank under torchrun
+
+curves: null  # An experiment's list of {code, decoder, options, label, ...}
+curve: null  # Run only this entry of curves, counted from 0

@@ -1,0 +1,1 @@
+"""Bounds, coding gains and extrinsic information."""

@@ -1,0 +1,138 @@
+"""From one config to the curves that it asks for, each with its own name and folder."""
+
+import contextlib
+import hashlib
+import re
+import sys
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException
+from omegaconf import DictConfig, ListConfig, OmegaConf
+
+from pabp_torch import _checks
+from pabp_torch.cli import app
+from pabp_torch.cli.components import build_code, build_decoder
+from pabp_torch.decoders.base import Decoder
+
+_GROUPS = ("code", "decoder")
+_CHANGES_COUNTS = re.compile(r"(code|decoder)\..+|seed|channel|llr_bits|llr_limit")
+# These are part of every name already, or have no place in one.
+_NEVER_NAMED = {*_GROUPS, "code.n", "code.k", "experiment", "curve", "output_dir"}
+_LONGEST_SETTING = 40
+
+
+@dataclass(frozen=True)
+class Job:
+    cfg: DictConfig
+    decoder: Decoder
+    label: str
+    folder: Path
+
+    @property
+    def config_text(self) -> str:
+        """The config, with the decoder's options as resolved for this code."""
+        values: Any = OmegaConf.to_container(self.cfg, resolve=True)
+        values["decoder"] = {"name": self.decoder.name, **self.decoder.options}
+        del values["curves"], values["curve"]
+        return OmegaConf.to_yaml(values)
+
+
+def run(task: Callable[[list[Job]], None], config_name: str, *, prefix: str = "") -> None:
+    """Run a command whose config has a code, a decoder and `curves`, on its list of jobs."""
+    # Read here: a launcher's job sees its own values only, and not the command line.
+    varied = _varied_keys(sys.argv[1:])
+    app.run(lambda cfg: task(_jobs(cfg, config_name, varied, prefix)), config_name)
+
+
+def numbers(name: str, value: object, check: Callable[[str, object], Any]) -> list[Any]:
+    """A number or a list of numbers as a list without repeats."""
+    values = list(value) if isinstance(value, ListConfig | list) else [value]
+    if not values:
+        raise ValueError(f"{name} is empty; give at least one value, as in '{name}=[1,2]'.")
+    return list(dict.fromkeys(check(name, each) for each in values))
+
+
+def _varied_keys(overrides: Iterable[str]) -> set[str]:
+    """The keys that have several values, such as a=1,2 or a=range(3)."""
+    parser, keys = OverridesParser.create(), set()
+    for text in overrides:
+        with contextlib.suppress(HydraException):  # A flag, or a mistake that Hydra will report.
+            override = parser.parse_override(text)
+            keys |= {override.key_or_group} if override.is_sweep_override() else set()
+    return keys
+
+
+def _jobs(cfg: DictConfig, config_name: str, varied: set[str], prefix: str) -> list[Job]:
+    settings = HydraConfig.get()
+    overrides = [text for text in settings.overrides.task if not text.startswith("~")]
+    given = {text.lstrip("+").partition("=")[0]: text for text in overrides}
+    if app.is_multirun():
+        params = settings.sweeper.get("params") or {}
+        varied = varied | _varied_keys(f"{key}={value}" for key, value in params.items())
+    curves = _curves(cfg)
+    root = Path(str(cfg.output_dir or app.DEFAULT_ROOT)).expanduser()
+    if cfg.output_dir is None:
+        root /= settings.runtime.choices.get("experiment") or ""
+    jobs = []
+    for curve in curves or [{}]:
+        own = _with_curve(config_name, curve, given) if curve else cfg
+        decoder = build_decoder(own.decoder, build_code(own.code))
+        named = _named_settings(own, [*curve, *given], varied)
+        parts = [prefix, decoder.code.name, decoder.name]
+        parts += [f"{key}_{value}" for key, value in named.items()]
+        alone = cfg.output_dir is not None and not curves and not app.is_multirun()
+        folder = root if alone else root / "-".join(map(_file_name, filter(None, parts)))
+        details = ", ".join(f"{key}={value}" for key, value in named.items())
+        label = f"{decoder.name} ({details})" if details else decoder.name
+        jobs.append(Job(own, decoder, label if own.label is None else str(own.label), folder))
+    return jobs
+
+
+def _curves(cfg: DictConfig) -> list[dict[str, Any]]:
+    """The chosen entries of `curves`, each as values by dotted key."""
+    curves: Any = OmegaConf.to_container(OmegaConf.create({"all": cfg.curves or []}))
+    entries = curves["all"]
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        raise ValueError("curves must be a list such as [{code: rs31_25, decoder: abp}].")
+    if cfg.curve is not None:
+        if not entries:
+            raise ValueError("curve picks one of an experiment's curves; give experiment=NAME too.")
+        entries = [entries[_checks.integer("curve", cfg.curve, 0, len(entries) - 1)]]
+    for entry in entries:
+        entry |= {f"decoder.{key}": value for key, value in entry.pop("options", {}).items()}
+    return entries
+
+
+def _with_curve(config_name: str, curve: Mapping[str, Any], given: Mapping[str, str]) -> DictConfig:
+    """The config of one curve. The command line has the last word."""
+    own = {key: value for key, value in curve.items() if key not in given}
+    groups = [f"{group}={own.pop(group)}" for group in _GROUPS if group in own]
+    cfg = hydra.compose(config_name, [*groups, *given.values()])
+    for key, value in own.items():
+        OmegaConf.update(cfg, key, value, merge=False, force_add=True)
+    app.refuse_unknown_keys(cfg, config_name)
+    return cfg
+
+
+def _named_settings(cfg: DictConfig, keys: list[str], varied: Collection[str]) -> dict[str, str]:
+    """The settings among `keys` that tell this run from others of its code and decoder."""
+    named = {}
+    for key in sorted(set(keys) - _NEVER_NAMED):
+        if key in varied or (_CHANGES_COUNTS.fullmatch(key) and key != "code.ebn0_db"):
+            value = str(OmegaConf.select(cfg, key)).replace(" ", "")
+            named[key.removeprefix("decoder.").removeprefix("code.")] = value
+    return named
+
+
+def _file_name(text: str) -> str:
+    """`text` in characters that shells and Hydra leave alone, still distinct from other texts."""
+    safe = re.sub(r"[^\w.+-]+", "_", text, flags=re.ASCII).strip("_")
+    if safe == text and len(text) <= _LONGEST_SETTING:
+        return text
+    return f"{safe[:_LONGEST_SETTING]}_{hashlib.sha256(text.encode()).hexdigest()[:6]}"

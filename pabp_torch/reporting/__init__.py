@@ -1,0 +1,1 @@
+"""The terminal, TensorBoard and figures."""

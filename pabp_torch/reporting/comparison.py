@@ -1,0 +1,109 @@
+"""Measured curves side by side: the panels of their figure, and the table of their gains."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from pabp_torch.analysis.curves import REFERENCES, Curve, reference
+from pabp_torch.analysis.gain import crossing, gain
+from pabp_torch.reporting.figures import Line, Panel
+
+_QUANTITIES = {
+    "fer": "Frame error rate",
+    "ber": "Bit error rate",
+    "iterations": "Mean iterations",
+    "work": "Operations per frame",
+    "check_updates": "Check-to-variable updates per frame",
+    "variable_updates": "Variable-to-check updates per frame",
+    "residuals": "Residuals per frame",
+    "comparisons": "Comparisons per frame",
+}
+
+
+def by_setting(curves: Sequence[Curve]) -> dict[str, list[Curve]]:
+    groups: dict[str, list[Curve]] = {}
+    for curve in curves:
+        groups.setdefault(curve.setting, []).append(curve)
+    return groups
+
+
+def distinct_labels(curves: Sequence[Curve]) -> list[str]:
+    """The labels, with settings or folders where it takes those to tell the curves apart."""
+    labels = [curve.label for curve in curves]
+    if len(by_setting(curves)) > 1:
+        labels = [f"{curve.label}, {curve.setting}" for curve in curves]
+    uses = Counter(labels)
+    return [
+        f"{label} ({curve.folder})" if uses[label] > 1 else label
+        for label, curve in zip(labels, curves, strict=True)
+    ]
+
+
+def panel(curves: Sequence[Curve], metric: str, references: Sequence[str]) -> Panel:
+    lines = [
+        Line(label, samples, style)
+        for style, (label, curve) in enumerate(zip(distinct_labels(curves), curves, strict=True))
+        if (samples := curve.samples(metric))
+    ]
+    if not lines:
+        raise ValueError(f"None of these results has {metric}; leave it out of metrics.")
+    settings = by_setting(curves)
+    for setting, group in settings.items():
+        # Among several settings, a bound takes the colour of its setting's first curve.
+        suffix, style = (f", {setting}", curves.index(group[0])) if len(settings) > 1 else ("", -1)
+        for name in references:
+            if samples := reference(name, group, metric):
+                lines.append(Line(REFERENCES[name] + suffix, samples, style, reference=name))
+    return Panel(_QUANTITIES[metric], lines, logarithmic=metric != "iterations")
+
+
+def gain_table(
+    curves: Sequence[Curve], *, metric: str, target: float, baseline: str | None
+) -> list[list[str]]:
+    """A header, and for each curve where it meets `target` and what it gains over `baseline`."""
+    labels = distinct_labels(curves)
+    bases = {} if baseline is None else _baselines(curves, labels, baseline, metric)
+    table = [["curve", f"Eb/N0 at {metric.upper()} {target:g}"]]
+    table[0] += [f"gain over {baseline}"] if baseline else []
+    for label, curve in zip(labels, curves, strict=True):
+        samples, base = curve.samples(metric), bases.get(curve.setting)
+        level = crossing(samples, target)
+        if level is None:
+            row = [label, "not measured on both sides; refusing to extrapolate"]
+            table.append(row + [""] * bool(baseline))
+            continue
+        table.append([label, f"{level.value:.2f} ± {level.margin:.2f} dB"])
+        if baseline is None:
+            continue
+        if base is None:
+            table[-1].append(f"no baseline for {curve.setting}")
+        elif base.samples == samples:
+            table[-1].append("baseline")
+        elif base_level := crossing(base.samples, target):
+            table[-1].append("{:+.2f} ± {:.2f} dB".format(*gain(level, base_level)))
+        else:
+            table[-1].append("refusing to extrapolate the baseline")
+    return table
+
+
+def _baselines(
+    curves: Sequence[Curve], labels: list[str], baseline: str, metric: str
+) -> dict[str, Line]:
+    """Each setting's baseline. One that is alone in the figure serves all settings."""
+    settings = by_setting(curves)
+    named = [
+        curve
+        for curve, label in zip(curves, labels, strict=True)
+        if baseline in (label, curve.label, curve.folder.name)
+        or str(curve.folder) == baseline.rstrip("/")
+    ] or [curve for curve in curves if curve.rows[0]["decoder"] == baseline]
+    if not named and baseline in REFERENCES:
+        found = {setting: reference(baseline, group, metric) for setting, group in settings.items()}
+        return {setting: Line(baseline, samples) for setting, samples in found.items() if samples}
+    if not named or len(by_setting(named)) < len(named):
+        raise ValueError(
+            f"baseline={baseline} names {len(named) or 'no'} curves; give the folder or label of "
+            f"one ({'; '.join(labels)}), or one of {', '.join(REFERENCES)}."
+        )
+    if len(named) == 1:
+        return dict.fromkeys(settings, Line(baseline, named[0].samples(metric)))
+    return {curve.setting: Line(baseline, curve.samples(metric)) for curve in named}

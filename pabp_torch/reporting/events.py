@@ -1,0 +1,76 @@
+"""TensorBoard event files, written whole.
+
+A run replaces its earlier file instead of adding to it, so no point can appear twice. A running
+TensorBoard drops the old values of a tag when it reads the same steps again.
+"""
+
+import struct
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from tensorboard.compat.proto import event_pb2, summary_pb2, tensor_pb2, types_pb2
+from tensorboard.summary.writer.record_writer import RecordWriter
+
+from pabp_torch._files import atomic_write
+
+
+class Events:
+    """Values by tag and step. `kind` tells this writer's files from others in the folder."""
+
+    def __init__(self, kind: str) -> None:
+        self._kind = kind
+        self._values: dict[tuple[str, int], dict[str, Any]] = {}
+
+    def scalar(self, tag: str, step: int, value: float) -> None:
+        self._values[tag, step] = {"simple_value": value}
+
+    def histogram(self, tag: str, step: int, counts: Sequence[int]) -> None:
+        """A histogram in which the integer i occurs counts[i] times."""
+        self._values[tag, step] = {
+            "histo": summary_pb2.HistogramProto(
+                min=-0.5,
+                max=len(counts) - 0.5,
+                num=sum(counts),
+                sum=sum(i * count for i, count in enumerate(counts)),
+                sum_squares=sum(i * i * count for i, count in enumerate(counts)),
+                bucket_limit=[i + 0.5 for i in range(len(counts))],
+                bucket=counts,
+            )
+        }
+
+    def image(self, tag: str, png: bytes) -> None:
+        width, height = struct.unpack_from(">II", png, offset=16)
+        self._values[tag, 0] = {
+            "image": {
+                "width": width,
+                "height": height,
+                "colorspace": 4,
+                "encoded_image_string": png,
+            }
+        }
+
+    def text(self, tag: str, text: str) -> None:
+        """Shown as it is: the indent makes it a block of code in Markdown."""
+        block = "".join(f"    {line}\n" for line in text.splitlines())
+        self._values[tag, 0] = {
+            "tensor": tensor_pb2.TensorProto(
+                dtype=types_pb2.DT_STRING, string_val=[block.encode()]
+            ),
+            "metadata": {"plugin_data": {"plugin_name": "text"}},
+        }
+
+    def write(self, folder: Path) -> None:
+        now = time.time()
+        events = [event_pb2.Event(wall_time=now, file_version="brain.Event:2")]
+        for tag, step in sorted(self._values, key=lambda key: key[1]):
+            summary = {"value": [{"tag": tag, **self._values[tag, step]}]}
+            events.append(event_pb2.Event(wall_time=now, step=step, summary=summary))
+        with atomic_write(folder / f"events.out.tfevents.{now:.6f}.{self._kind}") as file:
+            writer = RecordWriter(file)
+            for event in events:
+                writer.write(event.SerializeToString())
+            file.flush()
+            for old in folder.glob(f"events.out.tfevents.*.{self._kind}"):
+                old.unlink()

@@ -1,0 +1,69 @@
+"""Progress on standard error, and tables on standard output."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+
+from pabp_torch.simulation.results import Row
+
+_LOG_SECONDS = (10, 60)
+"""Without a terminal: when the first line of progress comes, and how often the others."""
+
+
+@contextlib.contextmanager
+def progress(title: str) -> Iterator[Callable[[float, str], None]]:
+    """Yields `show(share done, status)`: a bar on a terminal, and occasional lines in a log."""
+    if not sys.stderr.isatty():
+        due = time.monotonic() + _LOG_SECONDS[0]
+
+        def log(share: float, status: str) -> None:
+            nonlocal due
+            if time.monotonic() >= due:
+                due = time.monotonic() + _LOG_SECONDS[1]
+                print(f"{title}: {share:.0%}, {status}", file=sys.stderr)
+
+        yield log
+        return
+
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.TextColumn(title, markup=False),
+        bars.BarColumn(20),
+        bars.TextColumn("{task.description}", markup=False),
+        bars.TimeRemainingColumn(),
+    )
+    console = Console(stderr=True)
+    with bars.Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task("", total=1)
+        yield lambda share, status: bar.update(task, completed=share, description=status)
+
+
+def print_table(table: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for row in table:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def print_point(row: Row, *, header: bool) -> None:
+    """One line of a sweep's table. A point without errors shows upper bounds."""
+    seen = row["frame_errors"] > 0
+    cells = [
+        ("Eb/N0", 6, f"{row['ebn0_db']:.2f}"),
+        ("frames", 13, f"{row['frames']:,}"),
+        ("errors", 6, str(row["frame_errors"])),
+        ("FER", 9, f"{row['fer']:.2e}" if seen else f"<{row['fer_high']:.2e}"),
+        ("95% interval", 18, f"{row['fer_low']:.2e}..{row['fer_high']:.2e}" if seen else "-"),
+        ("BER", 9, f"{row['ber']:.2e}" if row["ber"] else f"<{row['ber_high']:.2e}"),
+        ("undet.", 6, str(row["undetected_errors"])),
+        ("ML", 5, str(row["ml_errors"])),
+        ("iter.", 6, f"{row['mean_iterations']:.2f}"),
+        ("frames/s", 10, f"{row['frames_per_second']:,.0f}"),
+    ]
+    if row["unproven_share"] is not None:
+        cells.append(("unproven", 8, f"{row['unproven_share']:.2e}"))
+    if header:
+        print(" ".join(name.rjust(width) for name, width, _ in cells))
+    print(" ".join(text.rjust(width) for _, width, text in cells), flush=True)

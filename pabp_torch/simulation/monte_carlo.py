@@ -1,0 +1,124 @@
+"""The leader's loop over one point: share out frames, and add up the counts in frame order.
+
+A point always holds the counts of its first `frames` frames, and ends at the very frame that
+meets a limit. So batches, ranks and interruptions leave no trace in the counts.
+"""
+
+import dataclasses
+import itertools
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import torch
+
+from pabp_torch.simulation.counts import Counts
+from pabp_torch.simulation.ranks import Ranks
+from pabp_torch.simulation.worker import Order, Report, Worker
+
+_GROWTH = 4
+
+
+@dataclass(frozen=True)
+class Point:
+    ebn0_db: float
+    counts: Counts = field(default_factory=Counts)
+    seconds: float = 0.0
+    stopped_by: str | None = None
+    """The name of the limit that ended the point; None while it is unfinished."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """A point ends at the first of these that it meets; None is no limit."""
+
+    min_errors: int | None = None
+    max_frames: int | None = None
+    max_seconds: float | None = None
+    keep_failures: int = 0
+
+    def progress(self, point: Point) -> dict[str, float]:
+        """The share of each limit that `point` has used."""
+        used = {
+            "min_errors": point.counts.frame_errors,
+            "max_frames": point.counts.frames,
+            "max_seconds": point.seconds,
+        }
+        return {name: used[name] / limit for name in used if (limit := getattr(self, name))}
+
+    def judge(self, point: Point) -> Point:
+        """`point`, with `stopped_by` as these limits have it."""
+        met = (name for name, share in self.progress(point).items() if share >= 1)
+        return dataclasses.replace(point, stopped_by=next(met, None))
+
+
+class Pace:
+    """Sizes each rank's share of a round from its measured speed.
+
+    Rounds are short, so that progress, saving and max_seconds work for the slowest decoder.
+    """
+
+    def __init__(self, worker: Worker, ranks: int, limits: Limits) -> None:
+        self._limits = limits
+        self._round_seconds = 4.0 if worker.uses_tensors else 0.5
+        self._least = min(worker.batch_size, 64 if worker.uses_tensors else torch.get_num_threads())
+        self._caps = [self._least] * ranks
+        self._speeds = [0.0] * ranks
+
+    def shares(self, point: Point) -> list[int]:
+        limits, counts = self._limits, point.counts
+        seconds = min(self._round_seconds, (limits.max_seconds or math.inf) - point.seconds)
+        shares = [
+            max(self._least, min(cap, int(speed * seconds)))
+            for cap, speed in zip(self._caps, self._speeds, strict=True)
+        ]
+        wanted = sum(shares)
+        if limits.min_errors and counts.frame_errors:
+            # Frames past the last error are thrown away, so ask for few more than it should take.
+            expected = math.ceil((limits.min_errors - counts.frame_errors) / counts.fer)
+            wanted = min(wanted, max(expected, self._least * len(shares)))
+        if limits.max_frames:
+            wanted = min(wanted, limits.max_frames - counts.frames)
+        ends = [-(-end * wanted // sum(shares)) for end in itertools.accumulate(shares)]
+        return [stop - start for start, stop in itertools.pairwise([0, *ends])]
+
+    def learn(self, reports: list[Report]) -> None:
+        for rank, report in enumerate(reports):
+            if report.counts.frames:
+                self._speeds[rank] = report.counts.frames / max(report.seconds, 1e-6)
+                self._caps[rank] = _GROWTH * report.counts.frames
+
+
+def simulate(point: Point, limits: Limits, worker: Worker, ranks: Ranks) -> Iterator[Point]:
+    """Carry `point` on until it meets a limit, and yield it after each round."""
+    pace = Pace(worker, ranks.size, limits)
+    point = limits.judge(point)
+    clock = time.perf_counter()
+    while not point.stopped_by:
+        order = Order(
+            ebn0_db=point.ebn0_db,
+            bounds=list(itertools.accumulate(pace.shares(point), initial=point.counts.frames)),
+            enough=limits.min_errors and limits.min_errors - point.counts.frame_errors,
+            keep=max(0, limits.keep_failures - len(point.counts.failures)),
+        )
+        reports = ranks.gather(worker.carry_out(ranks.broadcast(order), ranks.rank))
+        pace.learn(reports)
+        began, clock = clock, time.perf_counter()
+        seconds = clock - began - max(report.compile_seconds for report in reports)
+        counts = point.counts + _usable_counts(order, reports)
+        point = limits.judge(Point(point.ebn0_db, counts, point.seconds + max(seconds, 1e-6)))
+        yield point
+
+
+def _usable_counts(order: Order, reports: list[Report]) -> Counts:
+    """The round's counts, up to the rank in whose share the point ends.
+
+    Only the first rank knew where to stop. Another's share is done again in the next round.
+    """
+    counts = reports[0].counts
+    for report in reports[1:]:
+        if order.enough and counts.frame_errors + report.counts.frame_errors >= order.enough:
+            break
+        counts += report.counts
+    return dataclasses.replace(counts, failures=counts.failures[: order.keep])

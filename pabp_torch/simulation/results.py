@@ -1,0 +1,122 @@
+"""results.csv: one row a point, written by sweeps and read for plots."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pabp_torch._files import atomic_write
+from pabp_torch.decoders.result import WORK_COUNTERS
+from pabp_torch.simulation.monte_carlo import Point
+from pabp_torch.simulation.worker import Worker
+
+RESULTS_FILE = "results.csv"
+VERSION = 1
+
+Row = dict[str, Any]
+
+_TEXT_COLUMNS = ("code", "decoder", "label", "channel", "stopped_by")
+_NEEDED_COLUMNS = ("code", "decoder", "ebn0_db", "frames", "frame_errors")
+# A spreadsheet would run a cell that starts like this; an apostrophe in front keeps it text.
+_NOT_TEXT = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def result_row(point: Point, worker: Worker, label: str) -> Row:
+    code, counts = worker.decoder.code, point.counts
+    fer_low, fer_high = counts.fer_interval()
+    ber_low, ber_high = counts.ber_interval(code.k_bits)
+    unproven = counts.unproven_frames
+    work = [total / counts.frames for total in counts.work] or [None] * len(WORK_COUNTERS)
+    return {
+        "code": code.name,
+        "decoder": worker.decoder.name,
+        "ebn0_db": point.ebn0_db,
+        "frames": counts.frames,
+        "frame_errors": counts.frame_errors,
+        "bit_errors": counts.bit_errors,
+        "fer": counts.fer,
+        "fer_low": fer_low,
+        "fer_high": fer_high,
+        "ber": counts.bit_errors / (counts.frames * code.k_bits),
+        "ber_low": ber_low,
+        "ber_high": ber_high,
+        "undetected_errors": counts.undetected_errors,
+        "ml_errors": counts.ml_errors,
+        "invalid_frames": counts.invalid_frames,
+        "unproven_share": None if unproven is None else unproven / counts.frames,
+        "mean_iterations": counts.mean_iterations,
+        **{f"mean_{name}": mean for name, mean in zip(WORK_COUNTERS, work, strict=True)},
+        "frames_per_second": counts.frames / point.seconds,
+        "seconds": point.seconds,
+        "stopped_by": point.stopped_by,
+        "label": label,
+        "seed": worker.seed,
+        **worker.channel.identity,
+        "n_bits": code.n_bits,
+        "k_bits": code.k_bits,
+        "symbol_bits": code.symbol_bits,
+        "distance": getattr(code, "distance", None),
+        "format_version": VERSION,
+    }
+
+
+def write_rows(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    for number, row in enumerate(rows):
+        if number == 0:
+            writer.writerow(row)
+        writer.writerow(
+            f"'{cell}" if isinstance(cell, str) and cell.startswith(_NOT_TEXT) else cell
+            for cell in row.values()
+        )
+    with atomic_write(path) as file:
+        file.write(text.getvalue().encode())
+
+
+def read_results(path: Path) -> list[Row]:
+    """The rows of a results file, also after a spreadsheet has saved it. Empty cells are absent."""
+    data = path.read_bytes()
+    try:
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    text = text.lstrip()
+    delimiter = max(",;\t", key=text.partition("\n")[0].count)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+    try:
+        header = [name.strip() for name in next(reader, [])]
+        lines = (cells for cells in reader if "".join(cells).strip())
+        # Files that were joined end to end repeat the header.
+        return [_parse(header, cells) for cells in lines if list(map(str.strip, cells)) != header]
+    except (ValueError, csv.Error) as error:
+        raise ValueError(f"{path}, line {reader.line_num}: {error}") from error
+
+
+def _parse(header: list[str], cells: list[str]) -> Row:
+    if len(cells) != len(header):
+        raise ValueError(f"the row has {len(cells)} cells, and the header {len(header)}.")
+    row: Row = {}
+    for name, cell in zip(header, map(str.strip, cells), strict=True):
+        if cell and name in _TEXT_COLUMNS:
+            row[name] = cell.removeprefix("'")
+        elif (number := _number(cell)) is not None:
+            row[name] = number
+    if row.get("format_version", VERSION) > VERSION:
+        raise ValueError("this format is newer than this pabp-torch; upgrade it.")
+    for name in _NEEDED_COLUMNS:
+        if name not in row:
+            raise ValueError(f"{name} is missing or not a number.")
+    if not 0 <= row["frame_errors"] <= row["frames"] or row["frames"] == 0:
+        raise ValueError("frames must be positive, and frame_errors from 0 to frames.")
+    return row
+
+
+def _number(cell: str) -> float | None:
+    try:
+        number = float(cell.replace(",", "."))
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None
