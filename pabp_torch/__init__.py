@@ -13,12 +13,22 @@ from pabp_torch.codes import (
     get_code,
     symbols_to_bits,
 )
-from pabp_torch.decoders import WORK_COUNTERS, BerlekampMassey, Decoder, DecodeResult, get_decoder
+from pabp_torch.decoders import (
+    WORK_COUNTERS,
+    AdaptiveBP,
+    BeliefPropagation,
+    BerlekampMassey,
+    Decoder,
+    DecodeResult,
+    get_decoder,
+)
 from pabp_torch.simulation.channel import awgn_llr
 
 __all__ = [
     "BCH",
     "WORK_COUNTERS",
+    "AdaptiveBP",
+    "BeliefPropagation",
     "BerlekampMassey",
     "Code",
     "DecodeResult",

@@ -1,12 +1,16 @@
 """The modules that users hold: options, input checks and the choice of back end."""
 
+from pabp_torch.decoders.adaptive import AdaptiveBP
 from pabp_torch.decoders.algebraic import BerlekampMassey
 from pabp_torch.decoders.base import Decoder
+from pabp_torch.decoders.plain import BeliefPropagation
 from pabp_torch.decoders.presets import get_decoder
 from pabp_torch.decoders.result import WORK_COUNTERS, DecodeResult
 
 __all__ = [
     "WORK_COUNTERS",
+    "AdaptiveBP",
+    "BeliefPropagation",
     "BerlekampMassey",
     "DecodeResult",
     "Decoder",

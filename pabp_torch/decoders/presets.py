@@ -8,14 +8,19 @@ files of shared options, as Hydra reads it.
 import functools
 import inspect
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import yaml
+from torch import nn
 
 from pabp_torch import decoders
 from pabp_torch._conf import CONF_DIR, config_names
 from pabp_torch.codes import Code
 from pabp_torch.decoders.base import Decoder
+from pabp_torch.decoders.weights import load_weights
+
+_LEARNABLE = {"learnable": True, "weights": None}
 
 
 def get_decoder(name: str, code: Code, **options: Any) -> Decoder:
@@ -31,10 +36,30 @@ def get_decoder(name: str, code: Code, **options: Any) -> Decoder:
     for key in options:
         if key not in known:
             raise ValueError(f"{name} has no option {key!r}; its options are {', '.join(known)}.")
-    resolved = {key: _for_code(value, code) for key, value in {**preset, **options}.items()}
+    defaults, chosen = _for_code(preset, code), _for_code(options, code)
+    if path := chosen.get("weights"):
+        # The command line passes every option, so only those that differ count as chosen.
+        chosen = {key: value for key, value in chosen.items() if value != defaults.get(key)}
+        return _trained(name, code, Path(str(path)), chosen)
+    resolved = {key: value for key, value in (defaults | chosen).items() if key != "weights"}
     decoder = cls(code, **resolved)
-    decoder.name, decoder.options = name, resolved
+    decoder.name = name
+    decoder.options = {key: x for key, x in resolved.items() if not isinstance(x, nn.Module)}
     return decoder
+
+
+def _trained(name: str, code: Code, path: Path, chosen: dict[str, Any]) -> Decoder:
+    """The decoder with the options and weights in `path`; frozen, unless `learnable` is chosen."""
+    stored = load_weights(path, name)
+    decoder = get_decoder(name, code, **stored.options | chosen | _LEARNABLE)
+    try:
+        decoder.load_state_dict(stored.state_dict)
+    except RuntimeError:
+        changed = [key for key in chosen if chosen[key] != stored.options.get(key, chosen[key])]
+        trained = ", ".join(f"{key}={stored.options[key]}" for key in changed)
+        reason = f"they were trained with {trained}" if changed else "they have other shapes"
+        raise ValueError(f"The weights in {path} do not fit this decoder: {reason}.") from None
+    return decoder.requires_grad_(chosen.get("learnable", False))
 
 
 def misfit_message(name: str, code: object) -> str:
@@ -51,7 +76,7 @@ def _read(name: str) -> dict[str, Any]:
     preset: dict[str, Any] = {}
     for entry in own.pop("defaults", []):
         if entry != "_self_":
-            preset |= _read(entry.removesuffix("@_here_"))
+            preset |= _read(str(Path(name).parent / entry.removesuffix("@_here_")))
     return preset | own
 
 
@@ -60,8 +85,11 @@ def _decoder_class(name: str) -> type[Decoder]:
 
 
 def _option_names(cls: type[Decoder]) -> list[str]:
+    """The keyword options of `cls`, and of its base if it passes `**options` on."""
     parameters = inspect.signature(cls).parameters.values()
-    return [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+    names = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+    passes_on = any(each.kind is each.VAR_KEYWORD for each in parameters)
+    return names + (_option_names(cls.__bases__[0]) if passes_on else [])
 
 
 def _for_code(value: Any, code: Code) -> Any:

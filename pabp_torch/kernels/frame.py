@@ -86,3 +86,9 @@ def damp(frame: Frame, damping: float) -> None:
 @inline
 def is_codeword(frame: Frame) -> bool:
     return satisfies(frame.checks, frame.decision)
+
+
+@inline
+def count_updates(frame: Frame, edges: int) -> None:
+    frame.work[CHECK_UPDATES] += edges
+    frame.work[VARIABLE_UPDATES] += edges

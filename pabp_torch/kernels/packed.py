@@ -3,7 +3,7 @@
 import numpy as np
 
 from pabp_torch.kernels.compiler import Array, inline
-from pabp_torch.kernels.simd import popcount
+from pabp_torch.kernels.simd import popcount, trailing_zeros
 
 WORDS_PER_VECTOR = 4
 
@@ -52,3 +52,16 @@ def satisfies(checks: Array, word: Array) -> bool:
         if overlap(checks[row], word) & 1:
             return False
     return True
+
+
+@inline
+def list_ones(words: Array, columns: Array) -> int:
+    """Write the set columns to the start of `columns`, and return how many there are."""
+    count = 0
+    for word in range(len(words)):
+        rest = words[word]
+        while rest:
+            columns[count] = 64 * word + trailing_zeros(rest)
+            rest &= rest - np.uint64(1)
+            count += 1
+    return count

@@ -32,9 +32,9 @@ _SPILL_ABOVE = math.exp(50)
 class SumProduct(NamedTuple):
     """Beliefs are likelihood ratios and soft bits tanh(L/2), so an edge needs no exp or log."""
 
-    shrink: float
-    """Just under 1: it keeps a product of soft bits from certainty, and so messages finite."""
-    limit: float
+    odds_limit: float
+    """The largest message, as a likelihood ratio."""
+    weighted_limit: float
     """The largest message after weighting."""
 
     @inline
@@ -76,18 +76,14 @@ class SumProduct(NamedTuple):
         return broadcast(1.0)
 
     @inline
-    def ceiling(self) -> Lanes:
-        """The soft bit that, joined in once, bounds a message."""
-        return broadcast(self.shrink)
-
-    @inline
     def join(self, a: Lanes, b: Lanes) -> Lanes:
         return a * b
 
     @inline
     def message(self, soft_bit: Lanes, weight: float) -> Lanes:
-        belief = (1 + soft_bit) / (1 - soft_bit)
-        return belief if weight == 1 else exp(clamp(weight * log(belief), self.limit))
+        odds = (1 + soft_bit) / (1 - soft_bit)
+        odds = minimum(maximum(odds, 1 / self.odds_limit), self.odds_limit)
+        return odds if weight == 1 else exp(clamp(weight * log(odds), self.weighted_limit))
 
 
 @part
@@ -134,10 +130,6 @@ class MinSum(NamedTuple):
         return broadcast(self.limit)
 
     @inline
-    def ceiling(self) -> Lanes:
-        return broadcast(self.limit)
-
-    @inline
     def join(self, a: Lanes, b: Lanes) -> Lanes:
         sign = (bits_of(a) ^ bits_of(b)) & _SIGN
         return from_bits(bits_of(minimum(abs(a), abs(b))) | sign)
@@ -152,9 +144,9 @@ Rule = SumProduct | MinSum
 
 @inline
 def join_other_lanes(rule: Rule, own: Lanes) -> Lanes:
-    """In each lane, the join of the seven other lanes and the rule's ceiling."""
+    """In each lane, the join of the seven other lanes."""
     neighbour = swap_neighbours(own)
     pair = rule.join(own, neighbour)
     other_pair = swap_pairs(pair)
     other_half = swap_halves(rule.join(pair, other_pair))
-    return rule.join(rule.join(rule.join(neighbour, rule.ceiling()), other_pair), other_half)
+    return rule.join(rule.join(neighbour, other_pair), other_half)

@@ -15,7 +15,7 @@ from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from pabp_torch.kernels.compiler import Array
+from pabp_torch.kernels.compiler import Array, inline
 
 LANES = 8
 Lanes = Any
@@ -25,8 +25,9 @@ _FLOAT, _INT, _BIT = ir.FloatType(), ir.IntType(32), ir.IntType(1)
 _SCALARS = {types.float32: _FLOAT, types.int32: _INT, types.boolean: _BIT}
 
 
+@inline
 def padded(length: int) -> int:
-    return -(-length // LANES) * LANES
+    return (length + LANES - 1) & -LANES
 
 
 def zeros(*shape: int, dtype: type = np.float32) -> Array:
@@ -286,3 +287,10 @@ total = _reduction("add.v8i32", INTS)
 any_lane = _reduction("or.v8i1", MASK)
 popcount = _unary(types.uint64, types.int64, lambda builder, x, _: builder.ctpop(x))
 trailing_zeros = _unary(types.uint64, types.int64, lambda builder, x, _: builder.cttz(x, _BIT(0)))
+
+
+@inline
+def sum_lanes(values: Lanes) -> float:
+    values += swap_halves(values)
+    values += swap_pairs(values)
+    return first(values + swap_neighbours(values))

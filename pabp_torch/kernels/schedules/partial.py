@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pabp_torch.kernels.compiler import Array, inline, part
-from pabp_torch.kernels.frame import COMPARISONS, Frame
+from pabp_torch.kernels.frame import COMPARISONS, Frame, count_updates
 from pabp_torch.kernels.packed import flip_bit, overlap
 from pabp_torch.kernels.rules import Rule
-from pabp_torch.kernels.schedules.rows import RowPass, count_updates, new_row_pass, sweep
+from pabp_torch.kernels.schedules.rows import RowPass, new_row_pass, sweep
 from pabp_torch.kernels.schedules.step import Step
 from pabp_torch.kernels.simd import LANES, load, store_mask
 
@@ -65,7 +65,7 @@ def new_partial(
     matrix: Array, n_bits: int, *, threshold: float, targets: str, primed: bool, layered: bool
 ) -> Partial:
     weak, pivot_bits = np.zeros((2, matrix.shape[1]), np.uint64)
-    rows = new_row_pass(len(matrix), n_bits, layered=layered)
+    rows = new_row_pass(matrix, n_bits, layered=layered)
     return Partial(
         threshold, TARGETS.index(targets), primed, rows, weak, pivot_bits, np.zeros_like(matrix)
     )

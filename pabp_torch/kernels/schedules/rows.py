@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from pabp_torch.kernels.compiler import Array, inline, part, stage
-from pabp_torch.kernels.frame import CHECK_UPDATES, VARIABLE_UPDATES, Frame
+from pabp_torch.kernels.frame import Frame, count_updates
 from pabp_torch.kernels.packed import weight as degree
 from pabp_torch.kernels.rules import Rule, join_other_lanes
 from pabp_torch.kernels.schedules.step import Step
@@ -34,14 +34,8 @@ class RowPass(NamedTuple):
         return False
 
 
-def new_row_pass(rows: int, n_bits: int, *, layered: bool) -> RowPass:
-    return RowPass(layered, zeros(4, n_bits), zeros(rows, n_bits))
-
-
-@inline
-def count_updates(frame: Frame, edges: int) -> None:
-    frame.work[CHECK_UPDATES] += edges
-    frame.work[VARIABLE_UPDATES] += edges
+def new_row_pass(matrix: Array, n_bits: int, *, layered: bool) -> RowPass:
+    return RowPass(layered, zeros(4, n_bits), zeros(len(matrix), n_bits))
 
 
 @stage

@@ -1,0 +1,6 @@
+# Adaptive belief propagation with the layered schedule.
+defaults: [shared/adaptive@_here_, _self_]
+name: abp_layered
+schedule: layered
+damping: 0.12
+rho: 0

@@ -1,0 +1,6 @@
+# Adaptive belief propagation with the shuffled schedule.
+defaults: [shared/adaptive@_here_, _self_]
+name: abp_shuffled
+schedule: shuffled
+damping: 0.12
+rho: 0

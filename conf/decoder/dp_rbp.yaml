@@ -1,0 +1,7 @@
+# Double-polling residual BP, reconstructed from the paper's description.
+defaults: [shared/adaptive@_here_, _self_]
+name: dp_rbp
+schedule: dp_rbp
+damping: 0.12
+rho: 0
+min_residual: 0.01

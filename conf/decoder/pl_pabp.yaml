@@ -1,0 +1,8 @@
+# PL-P-ABP, the paper's Algorithm 1: perturbed selection, partial layered schedule.
+defaults: [shared/adaptive@_here_, _self_]
+name: pl_pabp
+schedule: partial
+damping: 0.12
+rho: null
+edge_rule: paper
+threshold: 4.0

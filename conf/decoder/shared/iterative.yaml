@@ -1,0 +1,11 @@
+# The options of every belief-propagation decoder; docs/decoders.md explains them.
+min_iterations: 0
+early_stop: true
+check_rule: sum-product
+message_weight: 1.0
+learnable: false
+weights: null
+keep_history: false
+checkpoint: false
+llr_sign: p0/p1
+backend: auto

@@ -1,0 +1,42 @@
+"""Options that take a value for each iteration, and that training may turn into parameters."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from pabp_torch import _checks
+
+Factor = float | Sequence[float]
+"""One number for all iterations, or one for each."""
+Factors = np.ndarray | nn.Parameter
+
+
+def per_iteration(name: str, value: Any, count: int, *, high: float, learnable: bool) -> Factors:
+    """`count` factors in (0, high]. Constants stay in NumPy, where `.half()` cannot round them."""
+    if isinstance(value, Tensor | np.ndarray):
+        value = value.tolist()
+    values = (
+        value if isinstance(value, Sequence) and not isinstance(value, str) else [value] * count
+    )
+    if len(values) != count:
+        raise ValueError(f"{name} must be one number or a list of {count}, not {len(values)}.")
+    factors = np.array([_checks.number(name, each, 0, high) for each in values])
+    if not factors.all():
+        raise ValueError(f"{name} must be above 0 and at most {high:g}, not 0.")
+    return nn.Parameter(torch.tensor(factors, dtype=torch.float32)) if learnable else factors
+
+
+def for_kernel(factors: Factors) -> np.ndarray:
+    if isinstance(factors, np.ndarray):
+        return factors.astype(np.float32)
+    values = factors.detach().to("cpu", torch.float32).numpy()
+    if not np.isfinite(values).all():
+        raise ValueError("The decoder's parameters are not finite; its training has diverged.")
+    return values
+
+
+def for_tensor(factors: Factors, like: Tensor) -> Tensor:
+    return (factors if isinstance(factors, Tensor) else torch.from_numpy(factors)).to(like)

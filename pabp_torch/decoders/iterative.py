@@ -1,0 +1,151 @@
+"""What the belief-propagation decoders share: their common options, and the way to the loops."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from pabp_torch import _checks
+from pabp_torch.codes import Code, LinearCode
+from pabp_torch.decoders.base import Decoder
+from pabp_torch.decoders.factors import Factor, for_kernel, for_tensor, per_iteration
+from pabp_torch.decoders.result import DecodeResult
+from pabp_torch.decoders.schedules import ScheduleForms, rule_forms
+from pabp_torch.kernels import iteration as kernels
+from pabp_torch.kernels import judges as kernel_judges
+from pabp_torch.kernels.packed import pack
+from pabp_torch.kernels.selection import Selection
+from pabp_torch.tensor import iteration as tensor
+from pabp_torch.tensor import judges as tensor_judges
+
+MAX_ITERATIONS = 10_000
+
+
+class Matrices(NamedTuple):
+    """Which matrix each iteration works on; the fields are those of the loops' plans."""
+
+    matrix: np.ndarray
+    adapt: bool
+    local_iterations: int
+    rho: int
+    shuffles: np.ndarray
+    neighbours: np.ndarray
+
+
+class IterativeDecoder(Decoder):
+    """A decoder that passes messages: soft in, soft out, differentiable.
+
+    Args:
+        max_iterations: The iteration limit.
+        min_iterations: No frame stops sooner, so that even a valid word gets extrinsic output.
+        early_stop: Stop a frame at a codeword. False keeps the shapes of fixed schedules static.
+        damping: The factor on the sum of a bit's messages: a number, or one per iteration.
+        message_weight: The factor on each check's messages: a number, or one per iteration.
+        check_rule: "sum-product" or "min-sum".
+        learnable: Make `damping` and `message_weight` parameters.
+        keep_history: Return every iteration's LLRs as `history`.
+        checkpoint: Recompute each iteration in the backward pass instead of keeping it in memory.
+    """
+
+    code_type = LinearCode
+    differentiable = True
+
+    def __init__(
+        self,
+        code: Code,
+        schedule: ScheduleForms,
+        *,
+        max_iterations: int,
+        damping: Factor,
+        min_iterations: int = 0,
+        early_stop: bool = True,
+        message_weight: Factor = 1.0,
+        check_rule: str = "sum-product",
+        learnable: bool = False,
+        keep_history: bool = False,
+        checkpoint: bool = False,
+        llr_sign: str = "p0/p1",
+        backend: str = "auto",
+    ) -> None:
+        super().__init__(code, llr_sign=llr_sign, backend=backend)
+        limit = _checks.integer("max_iterations", max_iterations, 1, MAX_ITERATIONS)
+        self.max_iterations = limit
+        self.min_iterations = _checks.integer("min_iterations", min_iterations, 0, limit)
+        self.early_stop = _checks.flag("early_stop", early_stop)
+        self.learnable = _checks.flag("learnable", learnable)
+        self.damping = per_iteration("damping", damping, limit, high=1, learnable=learnable)
+        self.message_weight = per_iteration(
+            "message_weight", message_weight, limit, high=4, learnable=learnable
+        )
+        self.keep_history = _checks.flag("keep_history", keep_history)
+        self.checkpoint = _checks.flag("checkpoint", checkpoint)
+        self.ranking: nn.Module | None = None
+        self.update: nn.Module | None = None
+        self._weighted = learnable or bool((for_kernel(self.message_weight) != 1).any())
+        self._schedule, self._rule = schedule, rule_forms(check_rule)
+
+    def _use(self, matrices: Matrices) -> None:
+        """A subclass calls this once, when it is built."""
+        self._matrices, self._packed = matrices, pack(matrices.matrix)
+
+    def _kernel_judge(self) -> Any:
+        return kernel_judges.FirstCodeword()
+
+    def _tensor_judge(self, checks: Tensor, llr: Tensor) -> tensor_judges.FirstCodeword:
+        return tensor_judges.FirstCodeword(checks)
+
+    def _first_stop(self) -> int:
+        return self.min_iterations if self.early_stop else self.max_iterations
+
+    def _decode_kernel(self, llr: Tensor) -> DecodeResult:
+        matrices = self._matrices
+        plan = kernels.Plan(
+            matrix=self._packed,
+            adapt=matrices.adapt,
+            local_iterations=matrices.local_iterations,
+            min_iterations=self._first_stop(),
+            damping=for_kernel(self.damping),
+            message_weight=for_kernel(self.message_weight),
+            selection=Selection(matrices.rho, matrices.shuffles),
+            neighbours=matrices.neighbours,
+        )
+        output = kernels.decode(
+            llr.numpy(),
+            plan,
+            self._rule.kernel,
+            lambda: self._schedule.new_kernel(self._packed, llr.shape[1]),
+            self._kernel_judge,
+            keep_history=self.keep_history,
+        )
+        fields = {name: torch.from_numpy(array) for name, array in output._asdict().items()}
+        if not self.keep_history:
+            del fields["history"]
+        return DecodeResult(**fields)
+
+    def _decode_tensor(self, llr: Tensor) -> DecodeResult:
+        matrices = self._matrices
+        plan = tensor.Plan(
+            matrix=torch.from_numpy(matrices.matrix).to(llr.device),
+            adapt=matrices.adapt,
+            local_iterations=matrices.local_iterations,
+            min_iterations=self._first_stop(),
+            damping=for_tensor(self.damping, llr),
+            message_weight=for_tensor(self.message_weight, llr) if self._weighted else None,
+            rho=matrices.rho,
+            shuffles=torch.from_numpy(matrices.shuffles).to(llr.device, torch.int64),
+            neighbours=torch.from_numpy(matrices.neighbours).to(llr.device, torch.int64),
+            rule=self._rule.tensor,
+            schedule=self._schedule.tensor,
+            ranking=self.ranking,
+            update=self.update,
+            checkpoint=self.checkpoint,
+            keep_history=self.keep_history,
+        )
+        output = tensor.decode(llr, plan, self._tensor_judge(plan.matrix, llr))
+        return DecodeResult(**output._asdict())
+
+    def _tensor_elements(self) -> int:
+        # A pass by rows holds its matrix as bytes and its messages one row at a time.
+        by_rows = self._schedule.by_rows and self._matrices.local_iterations == 1
+        return self._matrices.matrix.size // (4 if by_rows else 1)

@@ -1,0 +1,75 @@
+"""Schedules and check rules by name, in the forms that the two back ends take."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+from pabp_torch import _checks
+from pabp_torch.kernels import rules as kernel_rules
+from pabp_torch.kernels.schedules.dynamic import new_dynamic
+from pabp_torch.kernels.schedules.partial import new_partial
+from pabp_torch.kernels.schedules.rows import new_row_pass
+from pabp_torch.kernels.schedules.shuffled import new_shuffled
+from pabp_torch.tensor import rules as tensor_rules
+from pabp_torch.tensor.schedules.dynamic import Dynamic
+from pabp_torch.tensor.schedules.partial import Partial
+from pabp_torch.tensor.schedules.rows import flooding, layered
+from pabp_torch.tensor.schedules.shuffled import shuffled
+from pabp_torch.tensor.schedules.step import Schedule
+
+FULL_SCHEDULES = ("flooding", "layered", "shuffled")
+SCHEDULES = (*FULL_SCHEDULES, "partial", "eflooding", "hybrid", "lrbp", "dp_rbp")
+
+_EDGE_RULES: dict[str, dict[str, Any]] = {
+    "paper": {"targets": "pivots", "primed": True, "layered": True},
+    "weak_checks": {"targets": "all", "primed": True, "layered": True},
+    "skip_strong": {"targets": "all", "primed": False, "layered": True},
+}
+_EFLOODING: dict[str, Any] = {"targets": "weak", "primed": False, "layered": False}
+
+# A message of 10.4. Beyond it, the distance of a float32 tanh from 1 is mostly rounding.
+_SUM_PRODUCT = {"odds_limit": 2.0**15 - 1, "weighted_limit": 16.0}
+# Low enough for float32 to take a message out of a sum again, far above any real LLR.
+_MIN_SUM = {"limit": 1e4}
+
+
+class ScheduleForms(NamedTuple):
+    new_kernel: Callable[..., Any]
+    """Makes one thread's schedule from the packed matrix and the number of bits."""
+    tensor: Schedule
+    by_rows: bool = False
+    """The tensor form never holds a whole matrix of messages."""
+
+
+def schedule_forms(
+    name: str, *, edge_rule: str = "paper", threshold: float = 0.0, min_residual: float = 0.0
+) -> ScheduleForms:
+    _checks.choice("schedule", name, SCHEDULES)
+    _checks.choice("edge_rule", edge_rule, _EDGE_RULES)
+    threshold = _checks.number("threshold", threshold, 0)
+    min_residual = _checks.number("min_residual", min_residual, 0, 10)
+    if name == "flooding":
+        return ScheduleForms(partial(new_row_pass, layered=False), flooding)
+    if name == "layered":
+        return ScheduleForms(partial(new_row_pass, layered=True), layered, by_rows=True)
+    if name == "shuffled":
+        return ScheduleForms(new_shuffled, shuffled)
+    if name in ("partial", "eflooding"):
+        options = _EDGE_RULES[edge_rule] if name == "partial" else _EFLOODING
+        options = {**options, "threshold": threshold}
+        return ScheduleForms(partial(new_partial, **options), Partial(**options))
+    options = {"order": name, "min_residual": min_residual}
+    return ScheduleForms(partial(new_dynamic, **options), Dynamic(**options))
+
+
+class RuleForms(NamedTuple):
+    kernel: kernel_rules.Rule
+    tensor: tensor_rules.Rule
+
+
+def rule_forms(name: str) -> RuleForms:
+    if _checks.choice("check_rule", name, ("sum-product", "min-sum")) == "min-sum":
+        return RuleForms(kernel_rules.MinSum(**_MIN_SUM), tensor_rules.MinSum(**_MIN_SUM))
+    return RuleForms(
+        kernel_rules.SumProduct(**_SUM_PRODUCT), tensor_rules.SumProduct(**_SUM_PRODUCT)
+    )

@@ -1,0 +1,137 @@
+"""The iteration of adaptive belief propagation: select, eliminate, pass messages, damp, check."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.utils.checkpoint import checkpoint
+
+from pabp_torch.tensor.elimination import connect, eliminate
+from pabp_torch.tensor.frame import Frames, take, work_of
+from pabp_torch.tensor.judges import FirstCodeword
+from pabp_torch.tensor.packed import pack, unpack
+from pabp_torch.tensor.rules import Rule
+from pabp_torch.tensor.schedules.step import Schedule, Step
+from pabp_torch.tensor.selection import by_reliability, by_score, perturb
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """The constants of a decoder, on the device of the frames."""
+
+    matrix: Tensor
+    """[M, n] parity checks, of full rank if they are adapted."""
+    adapt: bool
+    local_iterations: int
+    """Iterations on each matrix."""
+    min_iterations: int
+    damping: Tensor
+    """[iterations]."""
+    message_weight: Tensor | None
+    """[iterations], or None for 1."""
+    rho: int
+    shuffles: Tensor
+    """[iterations, M] for the random picks, or [iterations, 0]."""
+    neighbours: Tensor
+    """[iterations, M] for the degree-2 connection, or [iterations, 0]."""
+    rule: Rule
+    schedule: Schedule
+    ranking: Callable[[Tensor, int], Tensor] | None
+    update: Callable[[Tensor, Tensor, int], Tensor] | None
+    checkpoint: bool
+    keep_history: bool
+
+
+class Output(NamedTuple):
+    bits: Tensor
+    llr: Tensor
+    valid: Tensor
+    iterations: Tensor
+    work: Tensor
+    history: Tensor | None
+
+
+def decode(llr: Tensor, plan: Plan, judge: FirstCodeword) -> Output:
+    """Decode `llr` [batch, n]. Finished frames leave the batch, at one host read an iteration."""
+    if plan.damping.requires_grad and plan.message_weight is not None:
+        # Even a batch that needs no iteration gives its parameters a gradient, of zero.
+        llr = llr + 0 * (plan.damping.sum() + plan.message_weight.sum())
+    index = torch.arange(len(llr), device=llr.device)
+    matrix = pack(plan.matrix).expand(len(llr), -1, -1)
+    frames = Frames(index, llr, llr, torch.zeros_like(llr), matrix, checks=matrix)
+    iterations, work, history = torch.zeros_like(index), work_of(llr), []
+
+    finished = judge.begin(index, llr)
+    for iteration in range(len(plan.damping)):
+        if iteration >= plan.min_iterations:
+            frames = take(frames, (~finished).nonzero()[:, 0])
+        if len(frames.index) == 0:
+            break
+        frames, spent = _iterate(frames, plan, iteration)
+        finished = judge.after_update(frames.index, frames.llr)
+
+        llr = llr.index_copy(0, frames.index, frames.llr)
+        iterations = iterations.index_fill(0, frames.index, iteration + 1)
+        work = work.index_add(0, frames.index, spent)
+        if plan.keep_history:
+            history.append(llr)
+
+    llr, valid = judge.finish(llr)
+    stacked = _complete(history, llr, iterations, len(plan.damping)) if plan.keep_history else None
+    return Output((llr < 0).byte(), llr, valid, iterations, work, stacked)
+
+
+def _iterate(frames: Frames, plan: Plan, iteration: int) -> tuple[Frames, Tensor]:
+    """One iteration, and the work [batch, 4] that it took."""
+    work = work_of(frames.llr)
+    if iteration % plan.local_iterations == 0:
+        if plan.adapt:
+            frames, work = _adapt(frames, plan, iteration)
+        frames = replace(frames, prior=frames.llr, extrinsic=torch.zeros_like(frames.llr))
+    if plan.checkpoint and torch.is_grad_enabled():
+        frames, spent = checkpoint(_pass_and_damp, frames, plan, iteration, use_reentrant=False)
+    else:
+        frames, spent = _pass_and_damp(frames, plan, iteration)
+    return frames, work + spent
+
+
+@torch.no_grad()
+def _adapt(frames: Frames, plan: Plan, iteration: int) -> tuple[Frames, Tensor]:
+    """Select and eliminate. Both are constants of the backward pass."""
+    llr, work = frames.llr, work_of(frames.llr)
+    priority = by_score(plan.ranking(llr, iteration)) if plan.ranking else by_reliability(llr)
+    if plan.rho:
+        flipped = (llr < 0) != (frames.prior < 0)
+        priority = perturb(priority, flipped, len(plan.matrix), plan.rho, plan.shuffles[iteration])
+        work = work_of(llr, comparisons=llr.shape[1] + flipped.sum(1))
+    reduced, pivots = eliminate(frames.reduced, priority)
+    checks = connect(reduced, plan.neighbours[iteration]) if plan.neighbours.numel() else reduced
+    return replace(frames, reduced=reduced, pivots=pivots, checks=checks), work
+
+
+def _pass_and_damp(frames: Frames, plan: Plan, iteration: int) -> tuple[Frames, Tensor]:
+    step = Step(
+        weight=None if plan.message_weight is None else plan.message_weight[iteration],
+        remember=(iteration + 1) % plan.local_iterations > 0,
+        may_stop=iteration >= plan.min_iterations,
+    )
+    assert frames.checks is not None
+    messages = plan.schedule(unpack(frames.checks, frames.llr.shape[1]), frames, plan.rule, step)
+
+    if plan.update:
+        llr = plan.update(frames.prior, messages.extrinsic, iteration).to(frames.prior.dtype)
+    else:
+        llr = frames.prior + plan.damping[iteration] * messages.extrinsic
+    if messages.solved is not None:
+        llr = torch.where(messages.solved[:, None], frames.prior + messages.extrinsic, llr)
+    sent = messages.sent if step.remember else None
+    return replace(frames, llr=llr, extrinsic=messages.extrinsic, sent=sent), messages.work
+
+
+def _complete(history: list[Tensor], final: Tensor, iterations: Tensor, length: int) -> Tensor:
+    """[batch, length, n], in which a frame holds its output from its last iteration on."""
+    stacked = torch.stack(history + [final] * (length - len(history)), 1)
+    over = torch.arange(1, length + 1, device=final.device) >= iterations[:, None]
+    return torch.where(over[:, :, None], final[:, None], stacked)

@@ -1,0 +1,86 @@
+"""How a check answers its bits: sum-product or min-sum.
+
+A *soft bit* is an LLR in the form that is cheapest to `join`, that is, to combine across a check.
+`edges` is 1 where a bit takes part in the check and 0 elsewhere, in the LLRs' dtype.
+"""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+Weight = Tensor | None
+"""The factor on the messages; None is 1."""
+
+# Far below the spacing of the soft bits, so that adding it changes nothing but an exact zero.
+_TINY = 1e-18
+
+
+@dataclass(frozen=True)
+class SumProduct:
+    """Soft bits are tanh(L/2)."""
+
+    odds_limit: float
+    """The largest message, as a likelihood ratio."""
+    weighted_limit: float
+    """The largest message after weighting."""
+
+    def soft_bits(self, llr: Tensor, edges: Tensor) -> Tensor:
+        return torch.rsub(torch.sigmoid(-llr) * edges, 1, alpha=2)
+
+    def join(self, a: Tensor, b: Tensor) -> Tensor:
+        return a * b
+
+    def join_others(self, soft_bits: Tensor) -> Tensor:
+        """For each place of the last axis, the join of all other places."""
+        factors = soft_bits + _TINY
+        if not factors.requires_grad:
+            return factors.prod(-1, keepdim=True) / factors
+        # Dividing by a factor near 0 would drown its gradient in rounding. Only the weakest can
+        # do that harm, since every other quotient holds the weakest as a factor.
+        weakest = factors.abs().argmin(-1, keepdim=True)
+        rest = factors.scatter(-1, weakest, 1.0).prod(-1, keepdim=True)
+        return (rest * factors.gather(-1, weakest) / factors).scatter(-1, weakest, rest)
+
+    def message(self, soft_bits: Tensor, weight: Weight) -> Tensor:
+        probability = torch.rsub(soft_bits, 0.5, alpha=-0.5)
+        llr = torch.logit(probability, eps=1 / (1 + self.odds_limit))
+        if weight is None:
+            return llr
+        return (weight * llr).clamp(-self.weighted_limit, self.weighted_limit)
+
+
+@dataclass(frozen=True)
+class MinSum:
+    """Soft bits are plain LLRs."""
+
+    limit: float
+    """The largest message before weighting."""
+
+    def soft_bits(self, llr: Tensor, edges: Tensor) -> Tensor:
+        return torch.where(edges > 0, llr.clamp(-self.limit, self.limit), self.limit)
+
+    def join(self, a: Tensor, b: Tensor) -> Tensor:
+        return torch.where(a.abs() < b.abs(), a * _signs(b), b * _signs(a))
+
+    def join_others(self, soft_bits: Tensor) -> Tensor:
+        signs = _signs(soft_bits)
+        two = (soft_bits * signs).topk(2, largest=False)
+        smallest = two.values[..., :1].expand_as(signs)
+        magnitudes = smallest.scatter(-1, two.indices[..., :1], two.values[..., 1:])
+        return magnitudes * signs * signs.prod(-1, keepdim=True)
+
+    def message(self, soft_bits: Tensor, weight: Weight) -> Tensor:
+        return soft_bits if weight is None else weight * soft_bits
+
+
+Rule = SumProduct | MinSum
+
+
+def _signs(llr: Tensor) -> Tensor:
+    return 1 - 2 * (llr < 0).to(llr.dtype)
+
+
+def check_messages(rule: Rule, llr: Tensor, edges: Tensor, weight: Weight) -> Tensor:
+    """What checks [..., n] say to their bits, given what the bits say; 0 where there is no edge."""
+    return rule.message(rule.join_others(rule.soft_bits(llr, edges)), weight) * edges

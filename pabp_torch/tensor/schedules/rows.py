@@ -1,0 +1,55 @@
+"""The flooding and layered schedules, which update whole checks: all at once, or in turn."""
+
+import torch
+from torch import Tensor
+
+from pabp_torch.tensor.frame import Frames, work_of
+from pabp_torch.tensor.rules import Rule, check_messages
+from pabp_torch.tensor.schedules.step import Messages, Step
+
+
+def flooding(
+    checks: Tensor, frames: Frames, rule: Rule, step: Step, selected: Tensor | None = None
+) -> Messages:
+    """Update the `selected` edges [batch, M, n], or all, from the same LLRs."""
+    posterior = (frames.prior + frames.extrinsic)[:, None]
+    sent = _update(posterior, checks, frames.sent, selected, rule, step)
+    return Messages(sent.sum(1), sent, count_updates(checks if selected is None else selected))
+
+
+def layered(
+    checks: Tensor, frames: Frames, rule: Rule, step: Step, selected: Tensor | None = None
+) -> Messages:
+    """The same, but each check hears what the checks before it have said."""
+    nothing = [None] * checks.shape[1]
+    earlier = nothing if frames.sent is None else frames.sent.unbind(1)
+    chosen = nothing if selected is None else selected.unbind(1)
+    extrinsic, sent = frames.extrinsic, []
+    for check, old, edges in zip(checks.unbind(1), earlier, chosen, strict=True):
+        new = _update(frames.prior + extrinsic, check, old, edges, rule, step)
+        extrinsic = extrinsic + (new if old is None else new - old)
+        if step.remember:
+            sent.append(new)
+    work = count_updates(checks if selected is None else selected)
+    return Messages(extrinsic, torch.stack(sent, 1) if sent else None, work)
+
+
+def _update(
+    posterior: Tensor,
+    checks: Tensor,
+    old: Tensor | None,
+    selected: Tensor | None,
+    rule: Rule,
+    step: Step,
+) -> Tensor:
+    heard = posterior if old is None else posterior - old
+    new = check_messages(rule, heard, checks.to(posterior.dtype), step.weight)
+    if selected is None:
+        return new
+    return new * selected if old is None else torch.where(selected, new, old)
+
+
+def count_updates(edges: Tensor) -> Tensor:
+    """The work of one message each way on `edges` [batch, M, n]."""
+    count = edges.sum((1, 2), dtype=torch.int32).long()
+    return work_of(edges, check_updates=count, variable_updates=count)
