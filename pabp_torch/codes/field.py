@@ -64,7 +64,7 @@ def _tables(poly: int) -> Field:
     if not modulus.is_irreducible():
         raise ValueError(
             f"field_poly={poly:#x} ({modulus}) has factors, so it defines no field. "
-            f"The usual polynomial of degree {modulus.degree} is {DEFAULT_POLYS[modulus.degree]:#x}."
+            f"The default of degree {modulus.degree} is {DEFAULT_POLYS[modulus.degree]:#x}."
         )
     # Alpha is x where the polynomial is primitive; elsewhere it is the element that galois takes.
     alpha = galois.primitive_element(modulus)

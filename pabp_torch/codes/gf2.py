@@ -37,6 +37,15 @@ def binary_matrix(matrix: Any) -> np.ndarray:
     return np.ascontiguousarray(ones, dtype=np.uint8)
 
 
+def useless_rank(matrix: np.ndarray, rank: int) -> str:
+    """Why a matrix of rank zero or of full column rank defines no code."""
+    height, width = matrix.shape
+    return (
+        f"A code of {width} bits needs a matrix of rank 1 to {width - 1}, but this {height} x "
+        f"{width} matrix has rank {rank}."
+    ) + " Is it transposed? A matrix file takes transposed=true." * (height > width)
+
+
 def row_reduce(matrix: np.ndarray, columns: Iterable[int]) -> Echelon:
     """Gauss-Jordan elimination that takes its pivots from `columns`, in that order."""
     packed = np.packbits(matrix, axis=1)

@@ -3,6 +3,7 @@
 MAX_BITS = 2**16
 MAX_ENTRIES = 2**26
 MAX_FIELD_BITS = 16
+MAX_FILE_BYTES = 2**28
 
 
 def check_matrix_size(rows: int, columns: int) -> None:

@@ -25,11 +25,7 @@ class LinearCode(Code):
         rows, pivots, sources = gf2.row_reduce(checks, reversed(range(self.n_bits)))
         self.k_bits = self.n_bits - len(pivots)
         if not 0 < self.k_bits < self.n_bits:
-            raise ValueError(
-                f"A parity-check matrix of {self.n_bits} columns needs a rank from 1 to "
-                f"{self.n_bits - 1}, but this {len(checks)} x {self.n_bits} matrix has rank "
-                f"{len(pivots)}." + (" Is it transposed?" if len(checks) > self.n_bits else "")
-            )
+            raise ValueError(gf2.useless_rank(checks, len(pivots)))
         self.name = f"linear{self.n_bits}_{self.k_bits}"
         self.independent_checks = checks[np.sort(sources)]
         self._H = torch.from_numpy(checks)
@@ -68,7 +64,8 @@ class LinearCode(Code):
         if self._message_first:
             message, parity = word.split([self.k_bits, self.n_bits - self.k_bits], dim=-1)
         else:
-            message, parity = self.message(word), select_columns(word, self._parity_columns)
+            message = select_columns(word, self._message_columns)
+            parity = select_columns(word, self._parity_columns)
         return (parities(message, self._parity_sums) ^ parity).amax(dim=-1) == 0
 
 

@@ -1,0 +1,86 @@
+"""A binary matrix from text: an alist or dense rows, told apart by content."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ..formats.text import TextFile
+from .alist import Row, read_alist
+from .limits import check_matrix_size
+
+_DIGIT_RUN = re.compile(r"""[\s\[{"',;]*+([01]\d{2,}+)[\s\]}"',;]*+""")
+_OPENING = re.compile(r"[\[{]")
+_CLOSING = re.compile(r"[\]}]")
+# In MATLAB's notation a semicolon ends a row, whose entries have another separator.
+_MATLAB_ROWS = re.compile(r"[\d.][ \t]+\d|\d, *[\d.]+, *\d")
+
+
+def read_text_matrix(path: Path) -> np.ndarray:
+    file = TextFile(path)
+    rows = _rows(file)
+    head = list(itertools.islice(rows, 2))
+    if not head:
+        raise ValueError(f"{path} holds no rows of numbers.")
+    first_line, first = head[0]
+    if len(first) not in (2, 3) or min(first) < 1 or max(first) < 2:
+        return _read_dense(file, itertools.chain(head, rows))
+    second = head[-1][1]
+    if len(first) == 3 or len(second) <= 2 or max(second) > 1:
+        return read_alist(file, itertools.chain(head, rows))
+    matrix = _read_dense(file, itertools.chain(head[1:], rows))
+    if sorted(first) != sorted(matrix.shape):
+        height, width = matrix.shape
+        file.fail(first_line, f"these sizes are not those of the {height} x {width} matrix below.")
+    return matrix
+
+
+def _rows(file: TextFile) -> Iterator[Row]:
+    """Each row with the line it ends on. Rows end at line ends, semicolons or inner brackets."""
+    depth, line = 0, 0
+    row: list[float] = []
+    has_data = False
+    for line, text in file.lines():
+        if not has_data and text.lstrip()[0].isalpha():
+            text = _without_title(text)
+        parts = re.split(r"(?<=[\]}])", text)
+        if _MATLAB_ROWS.search(text):
+            parts = [piece for part in parts for piece in part.split(";")]
+        for part in parts:
+            if run := _DIGIT_RUN.fullmatch(part):
+                row += file.numbers(line, " ".join(run[1]))
+            elif part.strip(" \t,;[]{}()"):
+                row += file.numbers(line, part.lstrip(", ") if depth else part)
+            depth += len(_OPENING.findall(part)) - len(_CLOSING.findall(part))
+            if row and depth < 2 and not part.endswith("..."):
+                yield line, row
+                row, has_data = [], True
+    if depth > 0 or row:
+        file.fail(line, "the file ends inside the matrix, before its bracket. Is it truncated?")
+
+
+def _without_title(text: str) -> str:
+    """From "H = np.array([[1, 0" the matrix alone; a title's brackets as parentheses."""
+    if found := re.match(r"[\w\s.=(]*[=(]\s*(?=[\[{][\s\[{]*(?:[01]\b|$))", text):
+        return text[found.end() :]
+    return _CLOSING.sub(")", _OPENING.sub("(", text))
+
+
+def _read_dense(file: TextFile, rows: Iterator[Row]) -> np.ndarray:
+    entries = bytearray()
+    width = 0
+    for count, (line, values) in enumerate(rows, start=1):
+        width = width or len(values)
+        if len(values) != width:
+            file.fail(line, f"this row has {len(values)} entries, but those above have {width}.")
+        if not {0, 1}.issuperset(values):
+            wrong = next(value for value in values if value not in (0, 1))
+            file.fail(line, f"the entry {wrong:g} is not 0 or 1; only binary matrices can be loaded.")
+        try:
+            check_matrix_size(count, width)
+        except ValueError as error:
+            file.fail(line, str(error))
+        entries.extend(map(int, values))
+    return np.frombuffer(entries, dtype=np.uint8).reshape(-1, width)

@@ -1,0 +1,1 @@
+"""Numbers from users' files, whatever wrote them. Nothing here knows of codes."""

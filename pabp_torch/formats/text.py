@@ -1,0 +1,153 @@
+"""Lines and numbers of text files, in any common encoding and with any common separator."""
+
+import codecs
+import contextlib
+import csv
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NoReturn
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|%|//")  # A spreadsheet's #N/A is a bad value.
+_ASSIGNMENT = re.compile(r"^\s*[A-Za-z_]\w*\s*=\s*(?=[\[{]|$)")
+_BRACKETS = re.compile(r"[\[\]{}]|\.\.\.\s*$")
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\xa0": " ", "\ufeff": "", "\x1a": ""})
+_DECIMAL_COMMAS = re.compile(r"(?:(?:[-+]?(?:\d+(?:,\d+)?(?:e[-+]?\d+)?|inf|nan))(?: +|$))++", re.I)
+_ROW_LABELS = ("", "frame", "index")
+
+
+def encoding_of(path: Path) -> str | None:
+    """The encoding of a text file, or None if the file is not text."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+    encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+    if encoding is None:
+        # In UTF-16 without a mark, every other byte of a number is zero.
+        even, odd = start[::2].count(0), start[1::2].count(0)
+        wide = "utf-16-le" if odd > even else "utf-16-be"
+        encoding = wide if abs(odd - even) > len(start) / 4 else "utf-8-sig"
+    text = start.decode(encoding, errors="replace")
+    mostly_ascii = len(text.encode("ascii", errors="ignore")) > len(text) * 0.75
+    return encoding if mostly_ascii and not _CONTROL.search(text) else None
+
+
+class TextFile:
+    """A table of numbers, below any title and header lines."""
+
+    def __init__(self, path: Path) -> None:
+        encoding = encoding_of(path)
+        if encoding is None:
+            raise ValueError(f"{path} is not a text, .npy, .npz or .mat file.")
+        self.path = path
+        self.bytes_read = 0
+        self._encoding = encoding
+        self._has_data = False
+        self._commas_separate = False
+        self._has_row_labels = False
+
+    def fail(self, line: int, problem: str) -> NoReturn:
+        raise ValueError(f"{self.path}, line {line}: {problem}")
+
+    def lines(self, longest: int = -1) -> Iterator[tuple[int, str]]:
+        """Each line that holds anything, with its number and without its comment.
+
+        A line of over `longest` characters comes in pieces, cut at separators, under one number.
+        """
+        # Only titles and comments leave ASCII, so a wrong guess of code page changes no number.
+        with self.path.open(encoding=self._encoding, errors="replace") as file:
+            number, rest = 1, ""
+            for count in itertools.count():
+                piece = file.readline(longest)
+                text, rest = rest + piece, ""
+                if not text:
+                    return
+                cut_short = len(piece) == longest and not piece.endswith("\n")
+                if cut_short or count % 64 == 0:
+                    self.bytes_read = file.buffer.tell()
+                if comment := _COMMENT.search(text):
+                    text, rest = text[: comment.start()], "# " * cut_short
+                elif cut_short:
+                    text, rest = self._cut(number, text)
+                if not text.isascii() or "\x1a" in text:
+                    text = text.translate(_TYPOGRAPHY)
+                if text.strip(' \t\n,;"'):
+                    yield number, text.rstrip()
+                number += not cut_short
+
+    def cells(self, text: str) -> list[str]:
+        """The cells of a line. A comma that remains in one is a decimal comma."""
+        text = _BRACKETS.sub(" ", _ASSIGNMENT.sub("", text)).rstrip(" \t,;").lstrip(" ")
+        separator = ";" if ";" in text else "\t" if "\t" in text else ","
+        if separator == ",":
+            bare = re.sub(r'"[^"]*"', "0", text) if '"' in text else text
+            if "," not in bare or (not self._commas_separate and _DECIMAL_COMMAS.fullmatch(bare)):
+                separator = " "
+            # A comma and a space can be a title's prose, which says nothing of the table.
+            prose = ", " in bare and not self._has_data
+            self._commas_separate = separator == "," and not prose
+        try:
+            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+        except csv.Error:  # A cell of over 128 kB, which spaces may still divide.
+            cells = text.split(separator)
+        return [cell.strip(" ,'") for cell in cells]
+
+    def numbers(self, line: int, text: str) -> list[float]:
+        """The numbers on a line; none for a title or header above the first of them."""
+        if self._has_data and not self._has_row_labels and len(text) < 32:
+            with contextlib.suppress(ValueError):
+                return [float(text)]  # One value a line is common, and needs none of the rest.
+        cells = self.cells(text)
+        if not self._has_data and _is_heading(cells[self._has_row_labels :]):
+            if len(cells) > 1:
+                self._has_row_labels = cells[0].lower() in _ROW_LABELS
+            return []
+        self._has_data |= bool(cells)
+        cells = list(itertools.dropwhile(lambda cell: not cell, cells[self._has_row_labels :]))
+        if "" in cells and "\t" not in text:  # Tabs also align columns.
+            self.fail(line, f"value {cells.index('') + 1} is missing.")
+        return self.parse(line, _words(cells))
+
+    def parse(self, line: int, words: list[str]) -> list[float]:
+        try:
+            return [float(word.replace(",", ".")) for word in words]
+        except ValueError:
+            wrong = next(word for word in words if not _is_number(word))
+            self.fail(line, f"{wrong[:40]!r} is not a number.")
+
+    def _cut(self, line: int, text: str) -> tuple[str, str]:
+        for separator in (";", "\t", '",', " ", ","):
+            head, found, tail = text.rpartition(separator)
+            if head:
+                return head + found, tail
+        self.fail(line, "the values have no separators.")
+
+
+def _words(cells: list[str]) -> list[str]:
+    return " ".join(cells).split()
+
+
+def _is_number(word: str) -> bool:
+    try:
+        float(word.replace(",", "."))
+    except ValueError:
+        return False
+    return True
+
+
+def _is_heading(cells: list[str]) -> bool:
+    """Words, or columns numbered as pandas does. A row with a slip in it is not a heading."""
+    words = _words(cells)
+    if len(words) > 2 and words[0] in ("0", "1"):
+        counting = map(str, itertools.count(int(words[0])))
+        if all(word == number for word, number in zip(words, counting, strict=False)):
+            return True
+    return sum(map(_is_number, words)) <= 0.75 * len(words)
