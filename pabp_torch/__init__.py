@@ -11,6 +11,7 @@ from pabp_torch.codes import (
     bits_to_symbols,
     bytes_to_bits,
     get_code,
+    load_code,
     symbols_to_bits,
 )
 from pabp_torch.decoders import (
@@ -43,5 +44,6 @@ __all__ = [
     "bytes_to_bits",
     "get_code",
     "get_decoder",
+    "load_code",
     "symbols_to_bits",
 ]

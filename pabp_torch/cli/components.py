@@ -2,15 +2,14 @@
 
 import inspect
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
 from pabp_torch import codes
 from pabp_torch.codes.catalog import puncture
-
-if TYPE_CHECKING:
-    from pabp_torch.decoders import Decoder
+from pabp_torch.decoders import Decoder, get_decoder
 
 
 def build_code(config: DictConfig) -> codes.Code:
@@ -21,6 +20,7 @@ def build_code(config: DictConfig) -> codes.Code:
         "rs": codes.ReedSolomon,
         "bch": codes.BCH,
         "product": _product,
+        "file": _file,
     }
     if name not in families:
         return codes.get_code(name, **options)
@@ -31,12 +31,21 @@ def build_code(config: DictConfig) -> codes.Code:
     return puncture(families[name](**options), punctured)
 
 
-def build_decoder(config: DictConfig, code: codes.Code) -> "Decoder":
+def build_decoder(config: DictConfig, code: codes.Code) -> Decoder:
     """The decoder for `code` that a config of the group conf/decoder describes."""
-    from pabp_torch.decoders.presets import get_decoder
-
     options = _options(config, "decoder", without="type")
     return get_decoder(options.pop("name"), code, **options)
+
+
+def file_name(key: str, value: Any) -> Path:
+    """A key's value as a path. Hydra reads a name such as 1.10 as a number, which loses digits."""
+    if not isinstance(value, str) or not value:
+        raise ValueError(f"{key} must be a file name, not {value!r}; write a number as ./NAME.")
+    return Path(value).expanduser()
+
+
+def text_or_none(value: Any) -> str | None:
+    return None if value is None else str(value)
 
 
 def _options(config: DictConfig, group: str, *, without: str) -> dict[str, Any]:
@@ -47,6 +56,9 @@ def _options(config: DictConfig, group: str, *, without: str) -> dict[str, Any]:
 
 
 def _product(rows: str, columns: str) -> codes.Code:
-    from pabp_torch.codes.product import ProductCode
+    return codes.ProductCode(codes.get_code(rows), codes.get_code(columns))
 
-    return ProductCode(codes.get_code(rows), codes.get_code(columns))
+
+def _file(path: Any, generator: bool, transposed: bool, variable: Any) -> codes.Code:
+    file, name = file_name("code.path", path), text_or_none(variable)
+    return codes.load_code(file, generator=generator, transposed=transposed, variable=name)

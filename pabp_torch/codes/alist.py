@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..formats.text import TextFile
-from .limits import check_matrix_size
+from pabp_torch.codes.limits import check_matrix_size
+from pabp_torch.formats.text import TextFile
 
 Row = tuple[int, list[float]]
 """A line's number and its values."""
@@ -77,7 +77,8 @@ def _weights(lines: _Lines, kind: str, count: int, largest: int) -> list[int]:
         lines.file.fail(first_line, f"expected {count} {kind} weights, not {first_count}.")
     if max(weights) > largest:
         lines.file.fail(
-            first_line, f"a {kind} has weight {max(weights)}, but the largest is given as {largest}."
+            first_line,
+            f"a {kind} has weight {max(weights)}, but the largest is given as {largest}.",
         )
     return weights
 

@@ -8,6 +8,7 @@ from typing import Any
 from pabp_torch.codes.base import Code
 from pabp_torch.codes.bch import BCH
 from pabp_torch.codes.linear import LinearCode
+from pabp_torch.codes.product import ProductCode
 from pabp_torch.codes.punctured import PuncturedCode
 from pabp_torch.codes.reed_solomon import CCSDS_FIELD_POLY, ReedSolomon
 
@@ -35,11 +36,7 @@ def get_code(name: str, *, punctured: Iterable[int] | None = None, **options: An
     code = (
         _standard(component, options) if component in STANDARDS else _algebraic(component, options)
     )
-    if component == name:
-        return puncture(code, punctured)
-    from pabp_torch.codes.product import ProductCode
-
-    return puncture(ProductCode(code, code), punctured)
+    return puncture(code if component == name else ProductCode(code, code), punctured)
 
 
 def puncture(code: Any, punctured: Iterable[int] | None) -> Code:

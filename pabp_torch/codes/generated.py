@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from . import gf2
-from .bits import as_bits, as_words, parities
-from .linear import LinearCode
+from pabp_torch.codes import gf2
+from pabp_torch.codes.bits import as_bits, as_words, parities
+from pabp_torch.codes.linear import LinearCode
 
 
 class GeneratedCode(LinearCode):

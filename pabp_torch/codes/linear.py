@@ -56,7 +56,7 @@ class LinearCode(Code):
     def message(self, codeword: Tensor) -> Tensor:
         word = as_words(codeword, self.n_bits)
         if self._message_first:
-            return word[..., : self.k_bits].clone()
+            return word.narrow(-1, 0, self.k_bits).clone()
         return select_columns(word, self._message_columns)
 
     def is_codeword(self, bits: Tensor) -> Tensor:

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import _checks
-from ..formats.arrays import StoredArray, choose, readable, stored_arrays
-from ..formats.source import input_file
-from .generated import GeneratedCode
-from .limits import MAX_ENTRIES, MAX_FILE_BYTES, check_matrix_size
-from .linear import LinearCode
-from .text_matrix import read_text_matrix
+from pabp_torch import _checks
+from pabp_torch.codes.generated import GeneratedCode
+from pabp_torch.codes.limits import MAX_ENTRIES, MAX_FILE_BYTES, check_matrix_size
+from pabp_torch.codes.linear import LinearCode
+from pabp_torch.codes.text_matrix import read_text_matrix
+from pabp_torch.formats.arrays import StoredArray, choose, readable, stored_arrays
+from pabp_torch.formats.source import input_file
 
 
 def load_code(

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..formats.text import TextFile
-from .alist import Row, read_alist
-from .limits import check_matrix_size
+from pabp_torch.codes.alist import Row, read_alist
+from pabp_torch.codes.limits import check_matrix_size
+from pabp_torch.formats.text import TextFile
 
-_DIGIT_RUN = re.compile(r"""[\s\[{"',;]*+([01]\d{2,}+)[\s\]}"',;]*+""")
+# A word alone on its line is taken digit by digit; one that is mostly letters then is a title.
+_DIGIT_RUN = re.compile(r"""[\s\[{"',;]*+(\w{3,}+)[\s\]}"',;]*+""")
 _OPENING = re.compile(r"[\[{]")
 _CLOSING = re.compile(r"[\]}]")
 # In MATLAB's notation a semicolon ends a row, whose entries have another separator.
@@ -77,7 +78,9 @@ def _read_dense(file: TextFile, rows: Iterator[Row]) -> np.ndarray:
             file.fail(line, f"this row has {len(values)} entries, but those above have {width}.")
         if not {0, 1}.issuperset(values):
             wrong = next(value for value in values if value not in (0, 1))
-            file.fail(line, f"the entry {wrong:g} is not 0 or 1; only binary matrices can be loaded.")
+            file.fail(
+                line, f"the entry {wrong:g} is not 0 or 1; only binary matrices can be loaded."
+            )
         try:
             check_matrix_size(count, width)
         except ValueError as error:

@@ -15,7 +15,18 @@ import numpy as np
 HEADER_BYTES = 128
 _MAX_WHOLE_VALUES = 2**26
 _COMPRESSED, _COMPLEX_FLAG = 15, 0x800
-_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_TYPES = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+}
 _SPARSE_CLASS = 5
 _NOT_NUMBERS = ("char", "cell", "struct", "object", "function", "opaque", "unknown")
 
@@ -104,7 +115,9 @@ def _load_whole(path: Path, name: str, shape: tuple[int, ...]) -> tuple[IO[bytes
     import scipy.io
 
     if math.prod(shape) > _MAX_WHOLE_VALUES:
-        raise ValueError(f"the limit for a sparse or version 4 array is {_MAX_WHOLE_VALUES:,} values.")
+        raise ValueError(
+            f"the limit for a sparse or version 4 array is {_MAX_WHOLE_VALUES:,} values."
+        )
     with _scipy_errors():
         values = scipy.io.loadmat(path, appendmat=False, variable_names=[name])[name]
         if not isinstance(values, np.ndarray):

@@ -124,11 +124,11 @@ class TextFile:
             self.fail(line, f"{wrong[:40]!r} is not a number.")
 
     def _cut(self, line: int, text: str) -> tuple[str, str]:
-        for separator in (";", "\t", '",', " ", ","):
-            head, found, tail = text.rpartition(separator)
-            if head:
-                return head + found, tail
-        self.fail(line, "the values have no separators.")
+        separator = next((mark for mark in (";", "\t", '",', " ", ",") if mark in text[1:]), None)
+        if separator is None:
+            self.fail(line, "the values have no separators.")
+        head, _, tail = text.rpartition(separator)
+        return head + separator, tail
 
 
 def _words(cells: list[str]) -> list[str]:

@@ -1,0 +1,91 @@
+"""The loop over a file: frame, scale, decode, judge and write."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from pabp_torch import _checks
+from pabp_torch.decoders import Decoder
+from pabp_torch.decoders.frames import LLR_LIMIT
+from pabp_torch.recordings.framing import Framer
+from pabp_torch.recordings.plausibility import looks_like_noise
+from pabp_torch.recordings.readers import SoftFile
+from pabp_torch.recordings.scale import estimate_scales
+from pabp_torch.recordings.writers import Writer
+
+_SIGNS = {"p0/p1": 1.0, "p1/p0": -1.0}
+
+
+@dataclass
+class Totals:
+    frames: int = 0
+    valid: int = 0
+    corrected_bits: int = 0
+    noise_like: int = 0
+    negative_values: int = 0
+    scale_sum: float = 0.0
+
+
+class FileDecoder:
+    """Decodes the values of a file with `decoder`, whose weights are on `device`.
+
+    `scale` times a value is its LLR; "auto" estimates the factor. A positive value means 1 if
+    `llr_sign` or the decoder's own is "p1/p0".
+    """
+
+    def __init__(
+        self,
+        decoder: Decoder,
+        *,
+        scale: float | str = "auto",
+        llr_sign: str = "p0/p1",
+        device: torch.device,
+    ) -> None:
+        if scale != "auto" and (isinstance(scale, str) or _checks.number("scale", scale) <= 0):
+            raise ValueError(
+                f"scale must be auto or a positive number (1 for LLRs), not {scale!r}."
+            )
+        self.decoder, self.device = decoder, device
+        self.scale = None if scale == "auto" else float(scale)
+        self._decoder_sign = _SIGNS[decoder.llr_sign]
+        self._sign = min(_SIGNS[_checks.choice("llr_sign", llr_sign, _SIGNS)], self._decoder_sign)
+
+    def decode(self, source: SoftFile, framer: Framer, writer: Writer) -> Iterator[Totals]:
+        """Decode and write the whole file, giving the totals so far after each batch."""
+        totals = Totals()
+        for values in framer.batches(source.blocks(framer.code.n_bits)):
+            if np.isnan(values).any():
+                frame = totals.frames + np.isnan(values).any(1).argmax()
+                raise ValueError(
+                    f"Frame {frame} of {source.path} holds NaN. Use 0 for an unknown bit; "
+                    "for a raw file, check format."
+                )
+            self._decode_batch(values, writer, totals)
+            yield totals
+        if totals.frames == 0:
+            raise ValueError(
+                f"{source.path} holds {framer.spare_values:,} values, but {framer.code.name} "
+                f"with interleave={framer.interleave} needs at least {framer.group_values:,}."
+            )
+
+    def _decode_batch(self, values: np.ndarray, writer: Writer, totals: Totals) -> None:
+        code = self.decoder.code
+        scales = estimate_scales(values) if self.scale is None else np.full(len(values), self.scale)
+        with np.errstate(over="ignore"):
+            llr = (values * (self._sign * scales[:, None])).clip(-LLR_LIMIT, LLR_LIMIT)
+        llr = llr.astype(np.float32)
+        with torch.no_grad():
+            result = self.decoder(torch.from_numpy(llr * self._decoder_sign).to(self.device))
+        flips = result.bits.cpu().numpy() != (llr < 0)
+        valid = result.valid.cpu().numpy()
+        corrected = flips.sum(1)
+        writer.write(code.message(result.bits).cpu().numpy(), result, corrected)
+
+        totals.frames += len(values)
+        totals.valid += int(valid.sum())
+        totals.corrected_bits += int(corrected[valid].sum())
+        totals.noise_like += int((~valid | looks_like_noise(code, llr, flips)).sum())
+        totals.negative_values += int((values < 0).sum())
+        totals.scale_sum += float(scales.sum())

@@ -1,0 +1,54 @@
+"""From a stream of values to batches of frames in the code's own order."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from pabp_torch import _checks
+from pabp_torch.codes import Code
+
+BIT_ORDERS = ("msb_first", "lsb_first", "reversed")
+_BATCH_VALUES = 2**18
+_MAX_GROUP_VALUES = 2**24
+
+
+class Framer:
+    """Cuts a stream into frames.
+
+    With `interleave` frames in a group, the stream holds the first symbol of each, then the second
+    of each, and so on. `bit_order` is "lsb_first" if each symbol is reversed, and "reversed" if
+    each whole frame is.
+    """
+
+    def __init__(self, code: Code, *, interleave: int = 1, bit_order: str = "msb_first") -> None:
+        self.code = code
+        deepest = max(1, _MAX_GROUP_VALUES // code.n_bits)
+        self.interleave = _checks.integer("interleave", interleave, 1, deepest)
+        self.bit_order = _checks.choice("bit_order", bit_order, BIT_ORDERS)
+        self.group_values = self.interleave * code.n_bits
+        self.spare_values = 0
+        """The values after the last whole group, once the stream has ended."""
+
+    def batches(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """Float64 batches [frames, n_bits], which do not depend on how the blocks were cut."""
+        size = max(1, _BATCH_VALUES // self.group_values) * self.group_values
+        waiting = np.empty(0)
+        for block in blocks:
+            with np.errstate(invalid="ignore"):  # A signalling NaN is refused later, as any NaN is.
+                waiting = np.concatenate([waiting, block], dtype=np.float64)
+            # One batch is held back, so that the last is never too small to estimate a scale from.
+            while len(waiting) >= 2 * size:
+                yield self._frames(waiting[:size])
+                waiting = waiting[size:]
+        self.spare_values = len(waiting) % self.group_values
+        if whole := len(waiting) - self.spare_values:
+            yield self._frames(waiting[:whole])
+
+    def _frames(self, values: np.ndarray) -> np.ndarray:
+        width = self.code.symbol_bits
+        groups = values.reshape(-1, self.code.n_bits // width, self.interleave, width)
+        if self.bit_order != "msb_first":
+            groups = groups[..., ::-1]
+        if self.bit_order == "reversed":
+            groups = groups[:, ::-1]
+        return groups.swapaxes(1, 2).reshape(-1, self.code.n_bits)

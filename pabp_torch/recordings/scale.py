@@ -1,0 +1,42 @@
+"""The factor that turns BPSK amplitudes into LLRs, estimated without knowing the bits.
+
+Values y = ±a + noise of deviation s have the LLR 2 a y / s². The ratio of their mean magnitude to
+their root mean square depends on a / s alone, so it gives a / s, and the mean square the rest.
+"""
+
+import math
+
+import numpy as np
+
+WINDOW_VALUES = 2000
+"""The fewest values behind an estimate. Few, so that it follows a signal that fades."""
+
+# The values of a / s that we consider: from below any code's threshold, to where raw errors are
+# so rare (3 in 100,000) that hard or clipped input would be trusted too much beyond it.
+_SNR = np.linspace(0.5, 4.0, 141)
+_RATIO = np.array(
+    [math.sqrt(2 / math.pi) * math.exp(-x * x / 2) + x * math.erf(x / math.sqrt(2)) for x in _SNR]
+) / np.sqrt(1 + _SNR**2)
+_OUTLIER = 16.0
+
+
+def estimate_scales(frames: np.ndarray) -> np.ndarray:
+    """The factor [frames] for each of the float64 `frames` [frames, n_bits]."""
+    magnitudes = np.abs(frames)
+    # Erasures, known bits and spikes say nothing about the noise.
+    usual = (magnitudes > 0) & (magnitudes < 1e100)
+    logs = np.log(magnitudes, out=np.zeros_like(magnitudes), where=usual)
+    geometric_means = np.exp(logs.sum(1) / np.maximum(usual.sum(1), 1))
+    usual &= magnitudes < _OUTLIER * geometric_means[:, None]
+    magnitudes[~usual] = 0
+
+    window = math.ceil(WINDOW_VALUES / frames.shape[1])
+    starts = np.arange(0, max(1, len(frames) - window + 1), window)
+    count, total, energy = (
+        np.add.reduceat(terms.sum(1), starts) for terms in (usual, magnitudes, magnitudes**2)
+    )
+    count = np.maximum(count, 1)
+    rms = np.where(energy > 0, np.sqrt(energy / count), 1.0)
+    snr = np.interp(total / count / rms, _RATIO, _SNR)
+    scales = 2 * snr * np.sqrt(1 + snr**2) / rms
+    return np.repeat(scales, np.diff(starts, append=len(frames)))

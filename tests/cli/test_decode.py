@@ -1,0 +1,131 @@
+import csv
+import sys
+
+import numpy as np
+import pytest
+
+import pabp_torch as pabp
+from pabp_torch.cli import app
+from pabp_torch.cli.decode import decode
+from pabp_torch.recordings import framing
+from pabp_torch.recordings.plausibility import looks_like_noise
+
+CODE = pabp.get_code("rs15_11", first_root=0)  # Unlike rs15_11, it shows a wrong sign.
+MESSAGES = np.random.default_rng(0).integers(0, 2, (12, CODE.k_bits), dtype=np.uint8)
+SOFT = 0.3 - 0.6 * CODE.encode(MESSAGES).numpy().astype(np.float32)
+SOFT[1, [0, 17]] *= -0.2
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs the command in an empty folder, and gives what it told the user."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(framing, "_BATCH_VALUES", 4 * CODE.n_bits)
+
+    def run(values, *overrides):
+        if values is not None:
+            np.save("soft.npy", values)
+        keys = ["code=rs15_11", "+code.first_root=0", "decoder=bm", "input=soft.npy"]
+        monkeypatch.setattr(sys, "argv", ["decode", *keys, "output=out.npy", *overrides])
+        app.run(decode, "decode")
+        return capsys.readouterr().err
+
+    return run
+
+
+def test_messages_and_report(run, tmp_path):
+    assert "Warning" not in run(SOFT)
+    assert np.array_equal(np.load("out.npy"), MESSAGES)
+    rows = list(csv.DictReader((tmp_path / "out.report.csv").read_text().splitlines()))
+    assert list(rows[0]) == ["frame", "valid", "corrected_bits", "iterations", "confidence"]
+    assert [(row["frame"], row["valid"], row["corrected_bits"]) for row in rows] == [
+        (str(frame), "1", "2" if frame == 1 else "0") for frame in range(12)
+    ]
+
+
+def test_any_other_name_gets_bytes(run, tmp_path):
+    run(SOFT, "output=out.bin")
+    assert (tmp_path / "out.bin").read_bytes() == np.packbits(MESSAGES, axis=1).tobytes()
+
+
+SYMBOLS = SOFT.reshape(12, 15, 4)
+INTERLEAVED = [SYMBOLS[first + i, j] for first in (0, 3, 6, 9) for j in range(15) for i in range(3)]
+
+
+@pytest.mark.parametrize(
+    ("values", "option"),
+    [
+        (-SOFT, "llr_sign=p1/p0"),
+        (-SOFT, "decoder.llr_sign=p1/p0"),
+        (np.concatenate(INTERLEAVED), "interleave=3"),
+        (SYMBOLS[..., ::-1], "bit_order=lsb_first"),
+        (SOFT[:, ::-1], "bit_order=reversed"),
+    ],
+)
+def test_a_wrong_convention_is_pointed_out_and_an_option_mends_it(run, values, option):
+    assert "probably wrong" in run(values)
+    assert "Warning" not in run(values, option)
+    assert np.array_equal(np.load("out.npy"), MESSAGES)
+
+
+def test_llrs_reach_the_decoder_as_they_are(run, monkeypatch):
+    seen = []
+    forward = pabp.Decoder.forward
+    monkeypatch.setattr(
+        pabp.Decoder, "forward", lambda self, llr: seen.append(llr) or forward(self, llr)
+    )
+    run(SOFT, "scale=1")
+    assert np.array_equal(np.concatenate(seen), SOFT)
+
+
+def test_a_partial_frame_is_reported(run, tmp_path):
+    (tmp_path / "soft.f32").write_bytes(SOFT.tobytes()[:-9])
+    assert "57 of 60 values, and 3 more bytes" in run(None, "input=soft.f32")
+    assert np.array_equal(np.load("out.npy"), MESSAGES[:-1])
+
+
+def test_bits_in_place_of_amplitudes_are_pointed_out(run):
+    assert "no value is negative" in run((SOFT < 0).astype(np.uint8))
+
+
+def test_a_late_error_leaves_the_old_output(run, tmp_path):
+    (tmp_path / "out.npy").write_text("old")
+    values = SOFT.copy()
+    values[11, 3] = np.nan
+    with pytest.raises(SystemExit, match=r"Frame 11 of soft\.npy holds NaN"):
+        run(values)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["out.npy", "soft.npy"]
+    assert (tmp_path / "out.npy").read_text() == "old"
+
+
+@pytest.mark.parametrize(
+    ("option", "complaint"),
+    [
+        ("output=./soft.npy", "would replace the input"),
+        ("output=link.npy", "would replace the input"),
+        ("report=soft.npy", "would replace the input"),
+        ("report=out.npy", "different names"),
+        ("input=missing.npy", "No such file"),
+        ("scale=0", "positive number"),
+        ("interleave=13", "needs at least 780"),
+    ],
+)
+def test_refusals_change_nothing(run, tmp_path, option, complaint):
+    (tmp_path / "link.npy").symlink_to("soft.npy")
+    with pytest.raises(SystemExit, match=complaint):
+        run(SOFT, option)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["link.npy", "soft.npy"]
+    assert np.array_equal(np.load("soft.npy"), SOFT)
+
+
+def test_the_best_codeword_for_noise_still_looks_like_noise():
+    code, rng = pabp.BCH(31, 11), np.random.default_rng(0)
+    words = code.encode(pabp.symbols_to_bits(np.arange(2**11)[:, None], 11)).numpy()
+
+    def share_like_noise(bits):
+        llr = 2 * (1 - 2.0 * bits + rng.normal(0, 0.7, bits.shape)) / 0.7**2
+        best = words[(llr @ words.T).argmin(1)]
+        return looks_like_noise(code, llr, best != (llr < 0)).mean()
+
+    assert share_like_noise(rng.integers(0, 2, (300, 31))) > 0.75
+    assert share_like_noise(rng.choice(words, 300)) < 0.05
