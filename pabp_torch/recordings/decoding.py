@@ -14,8 +14,7 @@ from pabp_torch.recordings.plausibility import looks_like_noise
 from pabp_torch.recordings.readers import SoftFile
 from pabp_torch.recordings.scale import estimate_scales
 from pabp_torch.recordings.writers import Writer
-
-_SIGNS = {"p0/p1": 1.0, "p1/p0": -1.0}
+from pabp_torch.simulation import trial
 
 
 @dataclass
@@ -49,8 +48,8 @@ class FileDecoder:
             )
         self.decoder, self.device = decoder, device
         self.scale = None if scale == "auto" else float(scale)
-        self._decoder_sign = _SIGNS[decoder.llr_sign]
-        self._sign = min(_SIGNS[_checks.choice("llr_sign", llr_sign, _SIGNS)], self._decoder_sign)
+        signs = _checks.choice("llr_sign", llr_sign, ("p0/p1", "p1/p0")), decoder.llr_sign
+        self._sign = -1 if "p1/p0" in signs else 1
 
     def decode(self, source: SoftFile, framer: Framer, writer: Writer) -> Iterator[Totals]:
         """Decode and write the whole file, giving the totals so far after each batch."""
@@ -76,12 +75,11 @@ class FileDecoder:
         with np.errstate(over="ignore"):
             llr = (values * (self._sign * scales[:, None])).clip(-LLR_LIMIT, LLR_LIMIT)
         llr = llr.astype(np.float32)
-        with torch.no_grad():
-            result = self.decoder(torch.from_numpy(llr * self._decoder_sign).to(self.device))
-        flips = result.bits.cpu().numpy() != (llr < 0)
-        valid = result.valid.cpu().numpy()
+        result = trial.decode(self.decoder, llr, self.device)
+        flips = result.bits.numpy() != (llr < 0)
+        valid = result.valid.numpy()
         corrected = flips.sum(1)
-        writer.write(code.message(result.bits).cpu().numpy(), result, corrected)
+        writer.write(code.message(result.bits).numpy(), result, corrected)
 
         totals.frames += len(values)
         totals.valid += int(valid.sum())
