@@ -1,6 +1,7 @@
 """The arrays in .npy, .npz and .mat files. Shapes are known before any value is read."""
 
 import contextlib
+import errno
 import functools
 import math
 import tempfile
@@ -20,7 +21,15 @@ from pabp_torch.formats.text import encoding_of
 
 _BLOCK = 2**18
 _SLAB = 2**21
-_DAMAGE = (EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, tokenize.TokenError)
+_DAMAGE = (
+    EOFError,
+    KeyError,
+    SyntaxError,
+    zlib.error,
+    zipfile.BadZipFile,
+    NotImplementedError,
+    tokenize.TokenError,
+)
 
 
 @dataclass(frozen=True)
@@ -114,7 +123,10 @@ def readable(path: Path) -> Iterator[None]:
         yield
     except ValueError as error:
         raise ValueError(f"Cannot read {path}: {error}") from error
-    except _DAMAGE as error:
+    except (*_DAMAGE, OSError) as error:
+        # A wrong offset in an archive shows as an invalid seek; other errors are the system's.
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise
         raise ValueError(f"Cannot read {path}: it is damaged or cut off ({error}).") from error
 
 

@@ -4,10 +4,14 @@ import codecs
 import contextlib
 import csv
 import itertools
+import logging
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NoReturn
+
+_log = logging.getLogger(__name__)
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {
@@ -20,8 +24,9 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|%|//")  # A spreadsheet's #N/A is a bad value.
 _ASSIGNMENT = re.compile(r"^\s*[A-Za-z_]\w*\s*=\s*(?=[\[{]|$)")
 _BRACKETS = re.compile(r"[\[\]{}]|\.\.\.\s*$")
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\xa0": " ", "\ufeff": "", "\x1a": ""})
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\ufeff": "", "\x1a": ""})
 _DECIMAL_COMMAS = re.compile(r"(?:(?:[-+]?(?:\d+(?:,\d+)?(?:e[-+]?\d+)?|inf|nan))(?: +|$))++", re.I)
+_SPOILT_NUMBER = re.compile(r"\(?[-+]?[\d.,]*\d[-)]?|#.*|n/?a", re.I)
 _ROW_LABELS = ("", "frame", "index")
 
 
@@ -78,8 +83,8 @@ class TextFile:
                 elif cut_short:
                     text, rest = self._cut(number, text)
                 if not text.isascii() or "\x1a" in text:
-                    text = text.translate(_TYPOGRAPHY)
-                if text.strip(' \t\n,;"'):
+                    text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
+                if text.strip(' \t\n,;"`'):
                     yield number, text.rstrip()
                 number += not cut_short
 
@@ -88,7 +93,7 @@ class TextFile:
         text = _BRACKETS.sub(" ", _ASSIGNMENT.sub("", text)).rstrip(" \t,;").lstrip(" ")
         separator = ";" if ";" in text else "\t" if "\t" in text else ","
         if separator == ",":
-            bare = re.sub(r'"[^"]*"', "0", text) if '"' in text else text
+            bare = re.sub(r'"[^"]*"', "quoted", text) if '"' in text else text
             if "," not in bare or (not self._commas_separate and _DECIMAL_COMMAS.fullmatch(bare)):
                 separator = " "
             # A comma and a space can be a title's prose, which says nothing of the table.
@@ -109,6 +114,8 @@ class TextFile:
         if not self._has_data and _is_heading(cells[self._has_row_labels :]):
             if len(cells) > 1:
                 self._has_row_labels = cells[0].lower() in _ROW_LABELS
+            if line < 10 and any(map(_is_number, _words(cells))):
+                _log.info(f"{self.path}, line {line}: skipping the heading {text[:40]!r}.")
             return []
         self._has_data |= bool(cells)
         cells = list(itertools.dropwhile(lambda cell: not cell, cells[self._has_row_labels :]))
@@ -143,6 +150,10 @@ def _is_number(word: str) -> bool:
     return True
 
 
+def _is_value(word: str) -> bool:
+    return _is_number(word) or bool(_SPOILT_NUMBER.fullmatch(word))
+
+
 def _is_heading(cells: list[str]) -> bool:
     """Words, or columns numbered as pandas does. A row with a slip in it is not a heading."""
     words = _words(cells)
@@ -150,4 +161,4 @@ def _is_heading(cells: list[str]) -> bool:
         counting = map(str, itertools.count(int(words[0])))
         if all(word == number for word, number in zip(words, counting, strict=False)):
             return True
-    return sum(map(_is_number, words)) <= 0.75 * len(words)
+    return sum(map(_is_value, words)) <= 0.75 * len(words)

@@ -136,10 +136,11 @@ def _rows(file: TextFile, frame_bits: int, *, even: bool) -> Iterator[list[float
 
 def _column(file: TextFile, name: str) -> Iterator[list[float]]:
     lines = file.lines(longest=4 * _BLOCK)
-    header = next((cells for _, text in lines if name in (cells := file.cells(text))), None)
+    headings = ([cell.casefold() for cell in file.cells(text)] for _, text in lines)
+    header = next((cells for cells in headings if name.casefold() in cells), None)
     if header is None:
         raise ValueError(f"{file.path} has no column named {name!r}.")
-    index = header.index(name)
+    index = header.index(name.casefold())
     for line, text in lines:
         cells = file.cells(text)
         if not index < len(cells) <= len(header):

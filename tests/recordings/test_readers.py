@@ -60,6 +60,8 @@ def test_a_named_column_and_wrapped_rows(tmp_path):
     path = tmp_path / "soft.csv"
     path.write_text("time,soft value\n12:00,5\n3,12\n")
     assert read(path, variable="soft value").tolist() == [5, 12]
+    path.write_text('"Time","Soft"\n"0","5"\n"3","12"\n')
+    assert read(path, variable="soft").tolist() == [5, 12]
     path.write_text("1 -2 3\n-4 5 6\n7\n")
     assert read(path, wrapped=True).tolist() == [1, -2, 3, -4, 5, 6, 7]
 
@@ -72,6 +74,8 @@ def test_a_named_column_and_wrapped_rows(tmp_path):
         (table(",") + "1,2,3\n" + table(","), "line 6: 3 values"),
         (table(",") + "1,2,3,4,5,6,7,8\n", "line 6: 8 values"),
         (table(",") + "1,2,3,4,5,6,#N/A\n", "line 6: '#N/A' is not a number"),
+        ("soft\n#DIV/0!\n1.5\n", "line 2: '#DIV/0!' is not a number"),
+        ("0.5-\n1.5\n", "line 1: '0.5-' is not a number"),
         ("1.5\n2.5\nend\n", "line 3: 'end' is not a number"),
     ],
 )
