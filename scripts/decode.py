@@ -1,9 +1,4 @@
-"""`pabp decode` from a checkout."""
-
-import sys
-from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+"""`pabp decode` from a checkout; --help lists the keys."""
 
 from pabp_torch.cli.decode import main
 
