@@ -1,6 +1,6 @@
 """`pabp plot` from a checkout; --help lists the keys."""
 
-from pabp_torch.cli.plot import main
+from pabp_torch.cli.main import run_command
 
 if __name__ == "__main__":
-    main()
+    run_command("plot")

@@ -14,7 +14,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from pabp_torch._conf import CONF_DIR, config_names
 
@@ -49,6 +49,8 @@ def run(task: Callable[[DictConfig], object], config_name: str) -> None:
             print(f"This job failed: {_explain(error, config_name)}", file=sys.stderr)
             raise
 
+    # argparse takes no flag between two overrides.
+    sys.argv[1:] = sorted(sys.argv[1:], key=lambda argument: argument not in ("-m", "--multirun"))
     OmegaConf.register_new_resolver("output_root", lambda x: str(x or DEFAULT_ROOT), replace=True)
     os.environ[_FULL_ERROR] = "1"  # Hydra then raises errors and leaves the printing to us.
     try:
@@ -132,8 +134,8 @@ def _explain(error: BaseException, config_name: str) -> str:
         if group:
             return f"The chosen {group} has no key {key!r}; --cfg job shows the keys it has."
         return f"There is no key {key!r}; the keys are {', '.join(_keys(config_name))}."
-    if found := re.search(r"Missing mandatory value: (\S+)", text):
-        return f"Give a value for {found[1]}, as in {found[1]}=..."
+    if isinstance(error, MissingMandatoryValue):
+        return f"Give a value for {error.full_key}, as in {error.full_key}=..."
     if type(error).__name__ == "OverrideParseException":
         return (
             f"Cannot read {getattr(error, 'override', '')!r}. Arguments are key=value; "

@@ -1,5 +1,6 @@
 """`pabp <command>`: hands the arguments to the command's module."""
 
+import gc
 import importlib
 import importlib.metadata
 import sys
@@ -21,6 +22,16 @@ def usage() -> str:
     )
 
 
+def run_command(command: str) -> None:
+    # Imports make many objects and no garbage. Keeping the collector off them, during the run
+    # and at exit, takes a fifth off a short command's time.
+    gc.disable()
+    module = importlib.import_module(f"{__package__}.{command.replace('-', '_')}")
+    gc.freeze()
+    gc.enable()
+    module.main()
+
+
 def main() -> None:
     command = sys.argv[1] if len(sys.argv) > 1 else "--help"
     if command in ("-h", "--help", "help"):
@@ -29,6 +40,6 @@ def main() -> None:
         print(f"pabp-torch {importlib.metadata.version('pabp-torch')}")
     elif command in COMMANDS:
         del sys.argv[1]
-        importlib.import_module(f"{__package__}.{command.replace('-', '_')}").main()
+        run_command(command)
     else:
         sys.exit(f"Error: there is no command {command!r}.\n\n{usage()}")

@@ -1,22 +1,29 @@
-"""Channel noise that is a pure function of a key and the frame's number.
+"""Channel noise that is a pure function of a key and of a bit's position in the endless stream.
 
-Each frame has its own SplitMix64 stream (Steele, Lea and Flood, 2014). Normal values come from
-the ziggurat of Marsaglia and Tsang (2000), whose tails are exact.
+Each word of SplitMix64 (Steele, Lea and Flood, 2014) makes two normal values by the Box-Muller
+transform. 40 bits go to the radius, which so reaches 7.5 standard deviations. The loops vectorize,
+and call no function whose rounding could change with the machine: stored sweeps rely on that.
 """
 
-import functools
 import math
 
 import numpy as np
+from numpy import float32, int32, uint64
 
+from pabp_torch.kernels import simd
 from pabp_torch.kernels.compiler import Array, inline, kernel, stage
-from pabp_torch.kernels.threads import for_frames
+from pabp_torch.kernels.threads import Worker, for_frames
 
-# The ziggurat's 256 layers have equal areas; the lowest includes the tail beyond _TAIL.
-_LAYERS = 256
-_TAIL = 3.6541528853610088
-_LAYER_AREA = _TAIL * math.exp(-(_TAIL**2) / 2) + math.sqrt(math.pi / 2) * math.erfc(_TAIL / 2**0.5)
-_STEP = np.uint64(0x9E3779B97F4A7C15)
+_PAIRS = 256
+_BLOCK = 2 * _PAIRS
+"""Normal values are made this many at a time."""
+_STEP = uint64(0x9E3779B97F4A7C15)
+_ROOT_HALF_BITS = int(float32(math.sqrt(0.5)).view(int32))
+
+# Taylor coefficients, highest degree first, of sin(x) / x, cos(x) and atanh(x) / x in x^2.
+_SINE = tuple(float32((-1) ** i / math.factorial(2 * i + 1)) for i in reversed(range(6)))
+_COSINE = tuple(float32((-1) ** i / math.factorial(2 * i)) for i in reversed(range(7)))
+_ATANH = tuple(float32(1 / (2 * i + 1)) for i in reversed(range(5)))
 
 
 def transmit(sent: Array, *, key: int, first: int, deviation: float, fading: bool) -> Array:
@@ -25,107 +32,91 @@ def transmit(sent: Array, *, key: int, first: int, deviation: float, fading: boo
     `deviation` is the LLRs' standard deviation at unit gain. With `fading`, each bit has its own
     Rayleigh gain of unit mean power, known to the receiver.
     """
-    llr = np.empty(sent.shape, np.float32)
-    widths = _layer_widths()
+    llr = np.empty(sent.shape, float32)
+    channel = uint64(key), float32(deviation), fading
 
-    def worker(start: int, stop: int) -> None:
-        frames = sent[start:stop], llr[start:stop]
-        channel_noise(*frames, np.uint64(key), first + start, deviation, fading, widths)
+    def make_worker() -> Worker:
+        words, normals = np.empty(_PAIRS, uint64), simd.zeros(3, _BLOCK)
 
-    for_frames(len(sent), lambda: worker)
+        def worker(start: int, stop: int) -> None:
+            bits, position = sent[start:stop].ravel(), (first + start) * sent.shape[1]
+            channel_noise(bits, llr[start:stop].ravel(), position, *channel, words, normals)
+
+        return worker
+
+    for_frames(len(sent), make_worker)
     return llr
-
-
-@functools.cache
-def _layer_widths() -> Array:
-    widths = [_LAYER_AREA / _density(_TAIL), _TAIL]
-    while len(widths) < _LAYERS:
-        widths.append(math.sqrt(-2 * math.log(_LAYER_AREA / widths[-1] + _density(widths[-1]))))
-    return np.array([*widths, 0.0])
 
 
 @kernel
 def channel_noise(
     sent: Array,
     llr: Array,
-    key: np.uint64,
-    first: int,
-    deviation: float,
+    position: int,
+    key: uint64,
+    deviation: float32,
     fading: bool,
-    widths: Array,
+    words: Array,
+    normals: Array,
 ) -> None:
-    for frame in range(len(sent)):
-        state = _mix(key + np.uint64(first + frame) * _STEP)
-        for bit in range(sent.shape[1]):
+    done = 0
+    while done < len(sent):
+        block, offset = divmod(position + done, _BLOCK)
+        for stream in range(3 if fading else 1):
+            state = _mix(key + uint64(stream)) + uint64(block * _PAIRS) * _STEP
+            for i in range(_PAIRS):
+                words[i] = _mix(state)
+                state += _STEP
+            box_muller(words, normals[stream, :_PAIRS], normals[stream, _PAIRS:])
+        bits, out = sent[done : done + _BLOCK - offset], llr[done:]
+        noise, real, imaginary = normals[0, offset:], normals[1, offset:], normals[2, offset:]
+        for i in range(len(bits)):
             spread = deviation
             if fading:
-                state += _STEP
-                spread *= math.sqrt(_exponential(state))
-            state += _STEP
-            llr[frame, bit] = spread * (spread * (0.5 - sent[frame, bit]) + _normal(state, widths))
-
-
-@inline
-def _mix(state: np.uint64) -> np.uint64:
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return state ^ (state >> np.uint64(31))
-
-
-@inline
-def _uniform(state: np.uint64) -> float:
-    """Above 0 and at most 1."""
-    return float(np.int64(_mix(state) >> np.uint64(11)) + 1) * 2.0**-53
-
-
-@inline
-def _exponential(state: np.uint64) -> float:
-    return -math.log(_uniform(state))
-
-
-@inline
-def _density(x: float) -> float:
-    return math.exp(-x * x / 2)
-
-
-@inline
-def _point(word: np.uint64, widths: Array) -> tuple[int, float]:
-    """A layer from the word's low bits, and a signed position in it from the high ones."""
-    layer = word & np.uint64(_LAYERS - 1)
-    return layer, float(np.int64(word) >> 11) * 2.0**-52 * widths[layer]  # type: ignore[return-value]
-
-
-@inline
-def _normal(state: np.uint64, widths: Array) -> float:
-    word = _mix(state)
-    layer, x = _point(word, widths)
-    if abs(x) < widths[layer + np.uint64(1)]:
-        return x
-    return _normal_beyond_core(word, widths)
+                spread *= np.sqrt((real[i] * real[i] + imaginary[i] * imaginary[i]) * float32(0.5))
+            out[i] = spread * (spread * (float32(0.5) - float32(bits[i])) + noise[i])
+        done += len(bits)
 
 
 @stage
-def _normal_beyond_core(word: np.uint64, widths: Array) -> float:
-    """For the 1.5 % of points that may lie above the curve; `word` seeds the further draws."""
-    state = word
-    while True:
-        layer, x = _point(word, widths)
-        outer, inner = widths[layer], widths[layer + np.uint64(1)]
-        if abs(x) < inner:
-            return x
-        if layer == 0:
-            return math.copysign(_tail(state), x)
-        state += _STEP
-        if _density(outer) + _uniform(state) * (_density(inner) - _density(outer)) < _density(x):
-            return x
-        state += _STEP
-        word = _mix(state)
+def box_muller(words: Array, left: Array, right: Array) -> None:
+    """Two independent standard normal values from each word. Short loops overlap better."""
+    for i in range(len(words)):
+        coarse, fine = int32(words[i] >> uint64(40)), int32(int32(words[i] >> uint64(24)) & 0xFFFF)
+        left[i] = float32(coarse) + (float32(fine) + float32(0.5)) * float32(2**-16)
+        right[i] = float32(int32(int32(words[i]) & 0xFFFFFF)) - float32(2**22)
+    for i in range(len(words)):
+        left[i] = np.sqrt(float32(-2) * _log(left[i] * float32(2**-24)))
+    for i in range(len(words)):
+        radius, turn = left[i], right[i]
+        if turn >= float32(2**22):  # Beyond pi / 2, use the opposite point.
+            radius, turn = -radius, turn - float32(2**23)
+        angle = (turn + float32(0.5)) * float32(math.pi / 2**23)
+        left[i] = radius * angle * _polynomial(_SINE, angle * angle)
+        right[i] = radius * _polynomial(_COSINE, angle * angle)
 
 
 @inline
-def _tail(state: np.uint64) -> float:
-    while True:
-        excess = _exponential(state + _STEP) / _TAIL
-        state += _STEP + _STEP
-        if 2 * _exponential(state) > excess * excess:
-            return _TAIL + excess
+def _mix(state: uint64) -> uint64:
+    state = (state ^ (state >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return state ^ (state >> uint64(31))
+
+
+@inline
+def _log(x: float32) -> float32:
+    """With x = 2^exponent * near, where `near` is within a factor of sqrt(2) from 1."""
+    bits = float32(x).view(int32)
+    exponent = int32(bits - _ROOT_HALF_BITS) >> 23
+    near = int32(bits - (exponent << 23)).view(float32)
+    ratio = (near - float32(1)) / (near + float32(1))
+    atanh = ratio * _polynomial(_ATANH, ratio * ratio)
+    return float32(int32(exponent)) * float32(math.log(2)) + float32(2) * atanh
+
+
+@inline
+def _polynomial(coefficients: tuple[float32, ...], x: float32) -> float32:
+    value = float32(0)
+    for coefficient in coefficients:
+        value = value * x + coefficient
+    return value

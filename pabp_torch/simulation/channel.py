@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from pabp_torch import _checks
+from pabp_torch.codes.bits import as_bits
 
 EBN0_LIMIT_DB = 100.0
 CHANNELS = ("awgn", "rayleigh")
@@ -65,7 +66,7 @@ def awgn_llr(
         rate: Information bits per sent bit, `code.rate`.
         generator: The source of the noise, on the device of `bits`; by default torch's own.
     """
-    bits = torch.as_tensor(bits)
+    bits = as_bits(bits)
     if not 0 < _checks.number("rate", rate) <= 1:
         raise ValueError(f"rate must be above 0 and at most 1, not {rate!r}.")
     if isinstance(ebn0_db, Tensor):

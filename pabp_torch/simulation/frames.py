@@ -1,5 +1,6 @@
 """The endless, numbered sequence of frames at one Eb/N0."""
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,13 +8,14 @@ import numpy as np
 import torch
 
 from pabp_torch.codes import Code
+from pabp_torch.kernels import encoding
 from pabp_torch.kernels.noise import transmit
 from pabp_torch.simulation.channel import Channel, llr_deviation
 
+_LARGEST_GENERATOR = 1 << 22
+
 
 class Frames(NamedTuple):
-    messages: np.ndarray
-    """[frames, k_bits] uint8."""
     sent: np.ndarray
     """[frames, n_bits] uint8."""
     exact_llr: np.ndarray
@@ -37,8 +39,7 @@ class FrameSource:
     def draw(self, start: int, stop: int) -> Frames:
         level = round(self.ebn0_db * 1e6) % 2**32
         message_seed, noise_seed = np.random.SeedSequence([level, self.seed]).spawn(2)
-        messages = _random_bits(message_seed, start, stop, self.code.k_bits)
-        sent = np.ascontiguousarray(self.code.encode(torch.from_numpy(messages)).numpy())
+        sent = _encode(self.code, _random_bytes(message_seed, start, stop, self.code.k_bits))
         llr = transmit(
             sent,
             key=int(noise_seed.generate_state(1, np.uint64)[0]),
@@ -46,10 +47,24 @@ class FrameSource:
             deviation=llr_deviation(self.ebn0_db, self.code.rate),
             fading=self.channel.name == "rayleigh",
         )
-        return Frames(messages, sent, llr, self.channel.quantize(llr))
+        return Frames(sent, llr, self.channel.quantize(llr))
 
 
-def _random_bits(seed: np.random.SeedSequence, start: int, stop: int, width: int) -> np.ndarray:
-    words = -(-width // 64)
+def _random_bytes(seed: np.random.SeedSequence, start: int, stop: int, bits: int) -> np.ndarray:
+    """At least `bits` packed bits for each frame."""
+    words = -(-bits // 64)
     raw = np.random.PCG64(seed).advance(start * words).random_raw((stop - start, words))
-    return np.unpackbits(raw.astype("<u8", copy=False).view(np.uint8), axis=1, count=width)
+    return raw.astype("<u8", copy=False).view(np.uint8)
+
+
+def _encode(code: Code, messages: np.ndarray) -> np.ndarray:
+    """As `code.encode`, but without torch, whose OpenMP threads spin against the kernels'."""
+    if code.k_bits * code.n_bits <= _LARGEST_GENERATOR:
+        return encoding.encode(_table(code), messages, code.n_bits)
+    bits = torch.from_numpy(np.unpackbits(messages, axis=1, count=code.k_bits))
+    return np.ascontiguousarray(code.encode(bits).numpy())
+
+
+@functools.lru_cache(maxsize=1)
+def _table(code: Code) -> np.ndarray:
+    return encoding.encoding_table(code.encode(torch.eye(code.k_bits, dtype=torch.uint8)).numpy())

@@ -6,6 +6,8 @@ Ranks exchange only orders and counts, so gloo serves on GPUs too.
 import atexit
 import contextlib
 import os
+import time
+import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
@@ -33,7 +35,12 @@ class Ranks:
             return cls()
         if not dist.is_initialized():
             with _reporting_lost_ranks():
-                dist.init_process_group("gloo", timeout=timedelta(seconds=timeout))
+                patience = timedelta(seconds=timeout)
+                store, rank, size = next(dist.rendezvous("env://", timeout=patience))
+                store = dist.PrefixStore(_fresh_prefix(store, rank, size, timeout), store)
+                dist.init_process_group(
+                    "gloo", store=store, rank=rank, world_size=size, timeout=patience
+                )
             atexit.register(dist.destroy_process_group)
         return cls(dist.get_rank(), dist.get_world_size())
 
@@ -56,6 +63,28 @@ class Ranks:
             with _reporting_lost_ranks():
                 dist.gather_object(message, messages if self.leads else None, dst=0)
         return messages
+
+
+def _fresh_prefix(store: dist.Store, rank: int, size: int, timeout: float) -> str:
+    """A prefix for the store's keys, agreed among the living ranks and never used before.
+
+    After a restart, torchrun's store still holds the addresses of the dead ranks, and gloo would
+    wait for those. Restart counts differ between machines, so they cannot serve as the prefix.
+    """
+    token = uuid.uuid4().hex
+    if rank > 0:
+        store.set(f"pabp/asking/{rank}", token)
+        prefix = store.get(f"pabp/answer/{token}").decode()
+        store.add(f"{prefix}/joined", 1)
+        return prefix
+    deadline = time.monotonic() + timeout
+    while store.add(f"{token}/joined", 0) < size - 1:
+        if time.monotonic() > deadline:
+            raise RuntimeError(f"Not all {size} ranks joined within rank_timeout")
+        for other in range(1, size):
+            store.set(f"pabp/answer/{store.get(f'pabp/asking/{other}').decode()}", token)
+        time.sleep(0.02)
+    return token
 
 
 @contextlib.contextmanager

@@ -1,6 +1,6 @@
 """Decoding one batch of frames, and counting what went wrong.
 
-All of it is NumPy: torch's OpenMP threads would spin against the kernels' threads.
+The counting is NumPy: torch's OpenMP threads would spin against the kernels' threads.
 """
 
 import numpy as np
@@ -64,9 +64,12 @@ def _examine(
     """Each wrong word's message-bit errors, and how many of the words ML would also miss."""
     if not len(wrong):
         return np.zeros(0, np.int64), 0
-    messages = code.message(torch.from_numpy(decided)).numpy()
-    bit_errors = np.count_nonzero(messages != frames.messages[wrong], axis=1)
-    change = frames.sent[wrong].astype(np.int8) - decided.astype(np.int8)
+    sent = frames.sent[wrong]
+    messages = code.message(torch.from_numpy(np.stack([sent, decided]))).numpy()
+    bit_errors = np.count_nonzero(messages[0] != messages[1], axis=1)
+    change = sent.astype(np.int8) - decided.astype(np.int8)
     likelier = (change * frames.exact_llr[wrong]).sum(axis=1, dtype=np.float64) > 0
+    if not likelier.any():
+        return bit_errors, 0
     # Not `valid`: min_confidence clears that for some codewords.
     return bit_errors, int(code.is_codeword(torch.from_numpy(decided[likelier])).numpy().sum())

@@ -1,0 +1,126 @@
+"""Real processes, on loopback: signals, torchrun and the cluster launcher."""
+
+import contextlib
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from tests.sweeps import counts_in, run
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses /proc and signals")
+
+ROOT = Path(__file__).parents[2]
+SWEEP = ("code=rs31_25", "decoder=bm", "ebn0_db=[4,6]", "device=cpu", "keep_failures=9")
+ENDLESS = ("min_errors=null", "max_frames=1e12")
+
+# The command, saving after every round so that the tests need not wait.
+SCRIPT = """
+import signal
+from pabp_torch.cli import sweep
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sweep.SAVE_SECONDS = 0
+sweep.main()
+"""
+
+
+@contextlib.contextmanager
+def started(folder, *arguments, launcher=()):
+    script = folder.with_suffix(".py")
+    script.write_text(SCRIPT)
+    command = [sys.executable, *launcher, script, *SWEEP, f"output_dir={folder}", *arguments]
+    settings = {"PYTHONPATH": str(ROOT), "OMP_NUM_THREADS": "1", "GLOO_SOCKET_IFNAME": "lo"}
+    with subprocess.Popen(
+        command, env=os.environ | settings, stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def saved_frames(folder):
+    state = folder / "state.json"
+    return json.loads(state.read_text())["points"][0]["counts"]["frames"] if state.exists() else 0
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert process.poll() is None, process.stderr.read()
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def wait_for_progress(folder, process):
+    before = saved_frames(folder)
+    wait_for(lambda: saved_frames(folder) > max(before, 1000), process)
+
+
+def assert_ends_like_one_run(folder):
+    limits = ("min_errors=null", f"max_frames={saved_frames(folder) + 1000}", "ebn0_db=4")
+    whole = folder.with_name("whole")
+    for path in (folder, whole):
+        run("sweep", *SWEEP, *limits, f"output_dir={path}")
+    assert counts_in(folder) == counts_in(whole)
+    assert (folder / "failed_4dB.npy").read_bytes() == (whole / "failed_4dB.npy").read_bytes()
+
+
+def test_a_run_survives_every_kind_of_interruption(tmp_path):
+    folder = tmp_path / "out"
+    for number, status in [(signal.SIGKILL, -9), (signal.SIGINT, 130), (signal.SIGTERM, 143)]:
+        with started(folder, *ENDLESS) as process:
+            wait_for_progress(folder, process)
+            process.send_signal(number)
+            assert process.wait(60) == status
+            assert "Traceback" not in process.stderr.read()
+    assert_ends_like_one_run(folder)
+
+
+def ranks_of(launcher):
+    tasks = Path(f"/proc/{launcher.pid}/task").glob("*/children")
+    return sorted(int(pid) for task in tasks for pid in task.read_text().split())
+
+
+def test_two_ranks_count_like_one_although_a_rank_dies(tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    torchrun = "-m torch.distributed.run --nproc-per-node=2 --max-restarts=1"
+    torchrun += f" --master-addr=127.0.0.1 --master-port={port}"
+    folder, limits = tmp_path / "out", ("min_errors=200000", "max_frames=600000")
+    with started(folder, *limits, launcher=torchrun.split()) as process:
+        wait_for_progress(folder, process)
+        os.kill(ranks_of(process)[-1], signal.SIGKILL)
+        errors = process.communicate(timeout=120)[1]
+        assert process.returncode == 0, errors
+        assert "The counts are saved" in errors
+    run("sweep", *SWEEP, *limits, f"output_dir={tmp_path / 'whole'}")
+    assert counts_in(folder) == counts_in(tmp_path / "whole")
+    assert [row["stopped_by"] for row in counts_in(folder)] == ["min_errors", "max_frames"]
+
+
+def test_the_slurm_config_runs_on_submitits_local_executor(tmp_path, monkeypatch):
+    plugin = pytest.importorskip("hydra_plugins.hydra_submitit_launcher.submitit_launcher")
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    slurm_only = ("signal_delay_s", "additional_parameters", "array_parallelism")
+    local = [f"~hydra.launcher.{key}" for key in slurm_only]
+    local.append(f"hydra.launcher._target_={plugin.__name__}.LocalLauncher")
+    run(
+        "sweep",
+        "-m",
+        *SWEEP,
+        "hydra/launcher=slurm",
+        *local,
+        "min_errors=5,6",
+        f"output_dir={tmp_path}",
+    )
+    for errors in (5, 6):
+        rows = counts_in(tmp_path / f"rs31_25-bm-min_errors_{errors}")
+        assert [row["frame_errors"] for row in rows] == [str(errors)] * 2
