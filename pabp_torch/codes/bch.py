@@ -6,7 +6,7 @@ import numpy as np
 
 from pabp_torch import _checks
 from pabp_torch.codes.algebraic import AlgebraicCode
-from pabp_torch.codes.field import Field, default_poly, field_for
+from pabp_torch.codes.field import Field, default_poly, field_for, import_galois
 from pabp_torch.codes.limits import MAX_BITS, check_matrix_size
 
 
@@ -59,8 +59,7 @@ def _designs(order: int) -> tuple[list[int], dict[int, int]]:
 
 def _cyclic_checks(field: Field, roots: list[int], length: int) -> np.ndarray:
     """The shifts of the check polynomial (x^order - 1) / g(x), less the shortened columns."""
-    import galois
-
+    galois = import_galois()
     order = len(field.exp)
     generator = np.ones(1, dtype=np.int32)
     for root in roots:

@@ -1,10 +1,13 @@
 """Power and logarithm tables of GF(2^m).
 
 Only galois's binary polynomials are used. Unlike its field classes they compile nothing, and they
-have no mode that is shared with the caller's fields. galois is imported late because it is slow to
-load, and a code given by its matrix does not need it.
+have no mode that is shared with the caller's fields.
 """
 
+import atexit
+import shutil
+import sys
+import tempfile
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -24,6 +27,26 @@ class Field(NamedTuple):
     poly: int
     exp: np.ndarray  # int32 [2^bits - 1]: the powers of alpha
     log: np.ndarray  # int32 [2^bits]: their inverse, with log[0] = 0
+
+
+def import_galois() -> Any:
+    """galois, loaded late because that is slow, and also where no folder is writable."""
+    try:
+        import galois
+    except RuntimeError:
+        # galois has Numba cache functions as it loads, which fails without a folder for them.
+        import numba
+
+        for name in [name for name in sys.modules if name.startswith("galois.")]:
+            del sys.modules[name]
+        configured = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = tempfile.mkdtemp(prefix="pabp-")
+        atexit.register(shutil.rmtree, numba.config.CACHE_DIR, ignore_errors=True)
+        try:
+            import galois
+        finally:
+            numba.config.CACHE_DIR = configured
+    return galois
 
 
 def default_poly(length: int) -> int:
@@ -58,8 +81,7 @@ def _polynomial_number(field_poly: Any) -> int:
 
 @lru_cache(maxsize=32)
 def _tables(poly: int) -> Field:
-    import galois
-
+    galois = import_galois()
     modulus = galois.Poly.Int(poly)
     if not modulus.is_irreducible():
         raise ValueError(

@@ -1,3 +1,8 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import galois
 import numpy as np
 import pytest
@@ -106,6 +111,20 @@ def test_building_a_code_leaves_the_callers_field_alone():
     gf = galois.GF(2**9, irreducible_poly=0x211, compile="jit-calculate")
     pabp.ReedSolomon(300, 298)
     assert gf.ufunc_mode == "jit-calculate"
+
+
+def test_codes_are_built_where_numba_has_no_folder_to_cache_in():
+    # Allowing only NUMBA_CACHE_DIR, and leaving it empty, is like a read-only install and home.
+    settings = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": ""}
+    program = """
+import pytest
+with pytest.raises(RuntimeError, match="cannot cache"):
+    import galois
+import pabp_torch
+assert pabp_torch.get_code("bch15_7").k_bits == 7
+"""
+    root = Path(pabp.__file__).parents[1]
+    subprocess.run([sys.executable, "-c", program], env=os.environ | settings, cwd=root, check=True)
 
 
 @pytest.mark.parametrize(
