@@ -19,8 +19,10 @@ from pabp_torch.decoders import (
     AdaptiveBP,
     BeliefPropagation,
     BerlekampMassey,
+    ChasePyndiah,
     Decoder,
     DecodeResult,
+    TurboDecoder,
     get_decoder,
 )
 from pabp_torch.simulation.channel import awgn_llr
@@ -31,6 +33,7 @@ __all__ = [
     "AdaptiveBP",
     "BeliefPropagation",
     "BerlekampMassey",
+    "ChasePyndiah",
     "Code",
     "DecodeResult",
     "Decoder",
@@ -38,6 +41,7 @@ __all__ = [
     "ProductCode",
     "PuncturedCode",
     "ReedSolomon",
+    "TurboDecoder",
     "awgn_llr",
     "bits_to_bytes",
     "bits_to_symbols",

@@ -3,16 +3,20 @@
 from pabp_torch.decoders.adaptive import AdaptiveBP
 from pabp_torch.decoders.algebraic import BerlekampMassey
 from pabp_torch.decoders.base import Decoder
+from pabp_torch.decoders.chase import ChasePyndiah
 from pabp_torch.decoders.plain import BeliefPropagation
 from pabp_torch.decoders.presets import get_decoder
 from pabp_torch.decoders.result import WORK_COUNTERS, DecodeResult
+from pabp_torch.decoders.turbo import TurboDecoder
 
 __all__ = [
     "WORK_COUNTERS",
     "AdaptiveBP",
     "BeliefPropagation",
     "BerlekampMassey",
+    "ChasePyndiah",
     "DecodeResult",
     "Decoder",
+    "TurboDecoder",
     "get_decoder",
 ]

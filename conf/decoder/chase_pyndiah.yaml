@@ -1,0 +1,8 @@
+# Chase-Pyndiah decoding of a product of RS or BCH codes.
+defaults: [shared/product@_here_, _self_]
+name: chase_pyndiah
+type: ChasePyndiah
+test_bits: 5
+beta: 0.7
+extrinsic_limit: 1.1
+extrinsic_weight: 0.55

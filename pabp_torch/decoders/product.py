@@ -1,0 +1,178 @@
+"""The turbo loop that all product decoders share: rows, then columns, until a codeword.
+
+It is written once, in what NumPy and torch have in common. The kernel back end runs it on NumPy
+arrays, for the reason in frames.py.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from pabp_torch import _checks
+from pabp_torch.codes import Code, ProductCode
+from pabp_torch.decoders.base import Decoder
+from pabp_torch.decoders.factors import Factor, for_kernel, for_tensor, per_iteration
+from pabp_torch.decoders.frames import LLR_LIMIT
+from pabp_torch.decoders.result import WORK_COUNTERS, DecodeResult, tensors_of
+from pabp_torch.kernels.product import check_lines
+
+MAX_ITERATIONS = 100
+
+Values = Any
+"""A tensor or a NumPy array."""
+
+# What a line passes on, from what it was told beyond the channel and what it found out.
+EXCHANGES: dict[str, Callable[[Values, Values], Values]] = {
+    "extrinsic": lambda told, extrinsic: extrinsic,
+    "posterior": lambda told, extrinsic: told + extrinsic,
+}
+
+
+class _Backend(NamedTuple):
+    xp: Any
+    """The module `torch` or `numpy`."""
+    weights: Values
+    is_codeword: Callable[[Values], Values]
+    to_tensor: Callable[[Values], Tensor]
+    from_tensor: Callable[[Tensor], Values]
+
+
+class ProductDecoder(Decoder):
+    """Decodes all rows as one batch, then all columns, and so on: soft in, soft out.
+
+    Args:
+        max_iterations: The limit on global iterations, each of rows and then columns.
+        exchange: What the next half-iteration gets on top of the channel's LLRs: the lines'
+            "extrinsic" LLRs, or all that their "posterior" LLRs add to the channel's.
+        extrinsic_weight: The factor on that: a number, or a list with one for each
+            half-iteration, whose last value holds from there on.
+        failure_weight: A further factor for the lines that did not decode to a codeword.
+        early_stop: Stop a frame once it is a codeword of the product code.
+        learnable: Make `extrinsic_weight` and the components' factors parameters.
+        keep_history: Return every global iteration's LLRs as `history`.
+    """
+
+    code_type = ProductCode
+
+    def __init__(
+        self,
+        code: Code,
+        *,
+        max_iterations: int = 8,
+        exchange: str = "extrinsic",
+        extrinsic_weight: Factor = 0.5,
+        failure_weight: float = 1.0,
+        early_stop: bool = True,
+        learnable: bool = False,
+        keep_history: bool = False,
+        llr_sign: str = "p0/p1",
+        backend: str = "auto",
+    ) -> None:
+        super().__init__(code, llr_sign=llr_sign, backend=backend)
+        self.max_iterations = _checks.integer("max_iterations", max_iterations, 1, MAX_ITERATIONS)
+        self.exchange = _checks.choice("exchange", exchange, EXCHANGES)
+        self.failure_weight = _checks.number("failure_weight", failure_weight, 0, 1)
+        self.early_stop = _checks.flag("early_stop", early_stop)
+        self.learnable = _checks.flag("learnable", learnable)
+        self.keep_history = _checks.flag("keep_history", keep_history)
+        halves = 2 * self.max_iterations
+        if isinstance(extrinsic_weight, list | tuple):
+            extrinsic_weight = [*extrinsic_weight, *extrinsic_weight[-1:] * halves][:halves]
+        self.extrinsic_weight = per_iteration(
+            "extrinsic_weight", extrinsic_weight, halves, high=4, learnable=learnable
+        )
+        self._line_codes = self.decoded_code.rows, self.decoded_code.columns
+        self._line_checks = [line_code.H.numpy() for line_code in self._line_codes]
+
+    def _use(self, components: Sequence[Decoder]) -> None:
+        """A subclass calls this once, with decoders of rows and of columns to be taken in turn."""
+        self._components = list(components)
+        self.components = nn.ModuleList(components)
+        self.differentiable = all(component.differentiable for component in components)
+        if self.learnable and not self.differentiable:
+            raise ValueError(
+                f"learnable needs belief-propagation components; {components[0].name} gives no "
+                "gradients."
+            )
+
+    def _decode_kernel(self, llr: Tensor) -> DecodeResult:
+        weights = for_kernel(self.extrinsic_weight)
+        backend = _Backend(np, weights, self._check_arrays, torch.from_numpy, Tensor.numpy)
+        return self._iterate(llr.numpy(), backend)
+
+    def _decode_tensor(self, llr: Tensor) -> DecodeResult:
+        if self.learnable:
+            # Even a batch that stops early gives every parameter a gradient, if only of zero.
+            llr = llr + 0 * sum(parameter.sum() for parameter in self.parameters()).to(llr)
+        weights = for_tensor(self.extrinsic_weight, llr)
+        backend = _Backend(torch, weights, self.decoded_code.is_codeword, _same, _same)
+        return self._iterate(llr, backend)
+
+    def _iterate(self, channel: Values, backend: _Backend) -> DecodeResult:
+        xp, device = backend.xp, channel.device
+        active = xp.arange(len(channel), device=device)
+        llr, told = 1 * channel, xp.zeros_like(channel)
+        iterations, history = xp.zeros_like(active), []
+        work = xp.zeros((len(channel), len(WORK_COUNTERS)), dtype=xp.int64, device=device)
+        valid = solved = backend.is_codeword(channel < 0)
+
+        for half in range(2 * self.max_iterations):
+            if self.early_stop and len(active):
+                unsolved = xp.where(~solved)[0]
+                active, channel, told = active[unsolved], channel[unsolved], told[unsolved]
+            if len(active):
+                posterior, told, spent = self._half_iteration(channel, told, half, backend)
+                solved = backend.is_codeword(posterior < 0)
+                llr[active], valid[active], iterations[active] = posterior, solved, half // 2 + 1
+                work[active] += spent
+            if self.keep_history and half % 2:
+                history.append(1 * llr)
+
+        fields = {"llr": llr, "valid": valid, "iterations": iterations}
+        fields["bits"] = xp.asarray(llr < 0, dtype=xp.uint8)
+        if self.differentiable:
+            fields["work"] = work
+        if history:
+            fields["history"] = xp.stack(history, 1)
+        return DecodeResult(**{name: backend.to_tensor(field) for name, field in fields.items()})
+
+    def _half_iteration(
+        self, channel: Values, told: Values, half: int, backend: _Backend
+    ) -> tuple[Values, Values, Values]:
+        """Decode the rows or the columns. Returns the LLRs, what is passed on, and the work."""
+        component = self._components[half % len(self._components)]
+        channel, told = self._to_lines(channel, half), self._to_lines(told, half)
+        result = component(backend.to_tensor(channel + told))
+        out = {name: backend.from_tensor(field) for name, field in tensors_of(result).items()}
+
+        passed = backend.weights[half] * EXCHANGES[self.exchange](told, out["extrinsic"])
+        if self.failure_weight != 1:
+            passed = backend.xp.where(out["valid"][..., None], passed, self.failure_weight * passed)
+        # Nothing that is passed on may outweigh a known bit.
+        passed = passed.clip(-LLR_LIMIT / 2, LLR_LIMIT / 2)
+        work = out["work"].sum(1) if "work" in out else 0
+        return self._from_lines(out["llr"], half), self._from_lines(passed, half), work
+
+    def _to_lines(self, words: Values, half: int) -> Values:
+        """[frames, n_bits] as [frames, lines, bits]: rows if `half` is even, else columns."""
+        code, length = self.decoded_code, self._line_codes[half % 2].n_bits
+        ordered = code.transpose(words, code.rows.n_bits) if half % 2 else words
+        return ordered.reshape(len(words), code.n_bits // length, length)
+
+    def _from_lines(self, lines: Values, half: int) -> Values:
+        code = self.decoded_code
+        words = lines.reshape(len(lines), code.n_bits)
+        return code.transpose(words, code.columns.n_bits) if half % 2 else words
+
+    def _check_arrays(self, bits: np.ndarray) -> np.ndarray:
+        valid = np.ones(len(bits), np.bool_)
+        for half, checks in enumerate(self._line_checks):
+            check_lines(checks, np.ascontiguousarray(self._to_lines(bits, half)), valid)
+        return valid
+
+
+def _same(tensor: Tensor) -> Tensor:
+    return tensor

@@ -1,0 +1,93 @@
+"""Product decoders whose component is any of our soft-output decoders."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pabp_torch import _checks
+from pabp_torch.codes import Code
+from pabp_torch.decoders.base import Decoder
+from pabp_torch.decoders.presets import get_decoder
+from pabp_torch.decoders.product import ProductDecoder
+
+
+class TurboDecoder(ProductDecoder):
+    """Turbo decoding of a product code: soft in, soft out, differentiable if its component is.
+
+    The presets are the paper's Algorithm 2 (`pl_pabp_p`), Jego and Gross's turbo-oriented adaptive
+    belief propagation (`tab`), and `turbo_pabp`. See docs/product-codes.md.
+
+    Args:
+        component: The preset that decodes rows and columns: its name, or a mapping of `name`
+            and options.
+        component_options: Options that replace the component's.
+        local_iterations: The component adapts its matrix once, and iterates so often on it.
+        rho, damping, seed, hard_assist, order, checkpoint: The component's option of that name.
+            None, here and for `local_iterations`, leaves the component as it is.
+        options: Those of `ProductDecoder`.
+    """
+
+    def __init__(
+        self,
+        code: Code,
+        *,
+        component: str | Mapping[str, Any] = "layered_pabp",
+        component_options: Mapping[str, Any] | None = None,
+        local_iterations: int | None = None,
+        rho: int | None = None,
+        damping: Any = None,
+        seed: int | None = None,
+        hard_assist: bool | None = None,
+        order: int | None = None,
+        checkpoint: bool | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(code, **options)
+        if local_iterations is not None:
+            local_iterations = _checks.integer("local_iterations", local_iterations, 1)
+        shortcuts = {
+            "local_iterations": local_iterations,
+            "max_iterations": local_iterations,
+            "rho": rho,
+            "damping": damping,
+            "seed": seed,
+            "hard_assist": hard_assist,
+            "order": order,
+            "checkpoint": checkpoint,
+        }
+        chosen = (
+            {"name": component} if isinstance(component, str) else _mapping("component", component)
+        )
+        chosen |= {key: value for key, value in shortcuts.items() if value is not None}
+        if component_options is not None:
+            chosen |= _mapping("component_options", component_options)
+        if "name" not in chosen:
+            raise ValueError("component needs the key name, as in {name: osd, order: 1}.")
+        name = chosen.pop("name")
+        chosen |= {"llr_sign": "p0/p1", "backend": self.backend}
+        halves = range(2 * self.max_iterations)
+        self._use([self._component(name, chosen, half) for half in halves])
+
+    def _component(self, name: str, chosen: dict[str, Any], half: int) -> Decoder:
+        line_code = self._line_codes[half % 2]
+        plain = get_decoder(name, line_code, **chosen)
+        if not plain.soft_output:
+            raise ValueError(
+                f"The component {name} has no soft output; use one such as layered_pabp or osd, "
+                "or the decoder chase_pyndiah."
+            )
+        # A line that is a codeword already must still say how sure it is.
+        suited = {
+            "min_iterations": int(self.exchange == "extrinsic"),
+            "early_stop": self.early_stop,
+            "learnable": self.learnable,
+        }
+        options = {key: value for key, value in suited.items() if key in plain.options} | chosen
+        if "seed" in plain.options:
+            options["seed"] = plain.options["seed"] * 2 * self.max_iterations + half
+        return get_decoder(name, line_code, **options)
+
+
+def _mapping(name: str, value: object) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise ValueError(f"{name} must be a mapping of options, not {value!r}.")
+    return dict(value)
