@@ -76,7 +76,7 @@ def _follow(batches: Iterator[Totals], source: SoftFile) -> Totals:
         for totals in batches:
             status = f"{totals.frames:,} frames, {totals.valid:,} valid"
             progress.update(task, completed=source.progress, description=status)
-            if time.monotonic() - last_line < _SECONDS_BETWEEN_LINES:
+            if time.monotonic() - last_line < _SECONDS_BETWEEN_LINES or source.progress == 1:
                 continue
             last_line = time.monotonic()
             if not console.is_terminal:

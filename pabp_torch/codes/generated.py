@@ -1,6 +1,5 @@
 """A binary code given by its generator matrix."""
 
-import hashlib
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ class GeneratedCode(LinearCode):
             raise ValueError(gf2.useless_rank(generator, len(sources)))
         generator = generator[np.sort(sources)]
         super().__init__(gf2.null_space(generator))
-        self._generator_digest = hashlib.sha256(np.packbits(generator)).hexdigest()
+        self._generator_digest = gf2.digest(generator)
         # G on the systematic positions maps a message to the systematic message of its codeword.
         mixing = generator[:, self._message_columns]
         augmented = np.hstack([mixing, np.eye(self.k_bits, dtype=np.uint8)])

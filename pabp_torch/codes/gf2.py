@@ -1,5 +1,6 @@
 """Binary matrices as NumPy arrays."""
 
+import hashlib
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -35,6 +36,10 @@ def binary_matrix(matrix: Any) -> np.ndarray:
             f"holds {values[row, column]}."
         )
     return np.ascontiguousarray(ones, dtype=np.uint8)
+
+
+def digest(matrix: np.ndarray) -> str:
+    return hashlib.sha256(np.packbits(matrix).tobytes()).hexdigest()
 
 
 def useless_rank(matrix: np.ndarray, rank: int) -> str:

@@ -1,6 +1,5 @@
 """A binary code given by its parity-check matrix."""
 
-import hashlib
 from typing import Any
 
 import numpy as np
@@ -29,7 +28,7 @@ class LinearCode(Code):
         self.name = f"linear{self.n_bits}_{self.k_bits}"
         self.independent_checks = checks[np.sort(sources)]
         self._H = torch.from_numpy(checks)
-        self._digest = hashlib.sha256(np.packbits(checks)).hexdigest()
+        self._digest = gf2.digest(checks)
 
         self._message_columns = gf2.other_columns(pivots, self.n_bits)
         self._parity_columns = pivots[::-1].copy()

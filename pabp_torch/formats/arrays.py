@@ -87,7 +87,7 @@ def stored_arrays(path: Path) -> list[StoredArray] | None:
     suffix = path.suffix.lower()
     with readable(path):
         if start.startswith(np.lib.format.MAGIC_PREFIX) or suffix == ".npy":
-            return [_npy(path, "", functools.partial(path.open, "rb"))]
+            return [_npy(path, "", lambda: path.open("rb"))]
         if start.startswith(b"PK\x03\x04") or suffix == ".npz":
             return _npz(path)
         # Octave saves text under the name .mat.

@@ -6,7 +6,7 @@ import io
 import math
 import struct
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -35,7 +35,7 @@ def has_header(start: bytes) -> bool:
     return start.startswith(b"MATLAB ") and start[126:HEADER_BYTES] in (b"IM", b"MI")
 
 
-def variables(path: Path) -> list[tuple[str, tuple[int, ...], Callable[[], Any]]]:
+def variables(path: Path) -> Sequence[tuple[str, tuple[int, ...], Callable[[], Any]]]:
     """The name, shape and opener of each numeric variable."""
     import scipy.io
 

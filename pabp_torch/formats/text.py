@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import csv
+import io
 import itertools
 import logging
 import re
@@ -68,7 +69,7 @@ class TextFile:
         A line of over `longest` characters comes in pieces, cut at separators, under one number.
         """
         # Only titles and comments leave ASCII, so a wrong guess of code page changes no number.
-        with self.path.open(encoding=self._encoding, errors="replace") as file:
+        with self.path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding, "replace") as file:
             number, rest = 1, ""
             for count in itertools.count():
                 piece = file.readline(longest)
@@ -77,7 +78,7 @@ class TextFile:
                     return
                 cut_short = len(piece) == longest and not piece.endswith("\n")
                 if cut_short or count % 64 == 0:
-                    self.bytes_read = file.buffer.tell()
+                    self.bytes_read = raw.tell()
                 if comment := _COMMENT.search(text):
                     text, rest = text[: comment.start()], "# " * cut_short
                 elif cut_short:
