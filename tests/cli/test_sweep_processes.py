@@ -107,20 +107,16 @@ def test_two_ranks_count_like_one_although_a_rank_dies(tmp_path):
 
 
 def test_the_slurm_config_runs_on_submitits_local_executor(tmp_path, monkeypatch):
-    plugin = pytest.importorskip("hydra_plugins.hydra_submitit_launcher.submitit_launcher")
+    pytest.importorskip("hydra_plugins.hydra_submitit_launcher")
+    import submitit
+
+    def local_executor(cluster, executor=submitit.AutoExecutor, **options):
+        assert cluster == "slurm"
+        return executor(cluster="local", **options)
+
+    monkeypatch.setattr(submitit, "AutoExecutor", local_executor)
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
-    slurm_only = ("signal_delay_s", "additional_parameters", "array_parallelism")
-    local = [f"~hydra.launcher.{key}" for key in slurm_only]
-    local.append(f"hydra.launcher._target_={plugin.__name__}.LocalLauncher")
-    run(
-        "sweep",
-        "-m",
-        *SWEEP,
-        "hydra/launcher=slurm",
-        *local,
-        "min_errors=5,6",
-        f"output_dir={tmp_path}",
-    )
+    run("sweep", "-m", *SWEEP, "hydra/launcher=slurm", "min_errors=5,6", f"output_dir={tmp_path}")
     for errors in (5, 6):
         rows = counts_in(tmp_path / f"rs31_25-bm-min_errors_{errors}")
         assert [row["frame_errors"] for row in rows] == [str(errors)] * 2
