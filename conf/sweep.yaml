@@ -6,7 +6,7 @@ defaults:
   - _self_
   - experiment: null
 
-ebn0_db: ${oc.select:code.ebn0_db,null}  # A value or a list, such as '[3,3.5,4]'
+ebn0_db: ${oc.select:code.ebn0_db,null}  # The code's range; or 4, or '[3,3.5,4]'
 
 # A point ends at the first of these limits; null is no limit.
 min_errors: 200

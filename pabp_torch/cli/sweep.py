@@ -134,7 +134,7 @@ def _lead(sweep: _Sweep, ranks: Ranks) -> None:
             raise
         with signals.deferred():
             recorder.publish(figure=True)
-    print(f"To see it: tensorboard --logdir {shlex.quote(str(job.folder))}")
+    print(f"To see it: tensorboard --logdir {shlex.quote(str(job.folder))}  # with smoothing at 0")
 
 
 def _finish_point(

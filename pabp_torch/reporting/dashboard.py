@@ -1,7 +1,6 @@
 """A sweep in TensorBoard, and its curve as an image."""
 
 import math
-from pathlib import Path
 
 from pabp_torch._files import atomic_write
 from pabp_torch.analysis.curves import Curve
@@ -32,9 +31,9 @@ def write_events(folder: SweepFolder, config: str) -> None:
     events.text("config", config)
     for point in folder.points:
         _add_point(events, point, folder.row(point))
-    figure: Path = folder.path / FIGURE_FILE
+    figure = folder.path / FIGURE_FILE
     if figure.exists():
-        events.image("curve/fer", figure.read_bytes())
+        events.image("figure/fer", figure.read_bytes())
     events.write(folder.path)
 
 
@@ -57,8 +56,10 @@ def _add_point(events: Events, point: Point, row: Row) -> None:
     for name in _COSTS:
         if row[name] is not None:
             events.scalar(f"effort_{_AXIS}/{name}", step, row[name])
-    events.histogram(f"effort_{_AXIS}/iterations", step, counts.iterations)
+    # A tag for each point: on a shared scale, the longest point would dwarf the others.
+    level = f"{point.ebn0_db:.9g}dB"
+    events.histogram(f"iterations_histogram/{level}", step, counts.iterations)
     for limit, errors in enumerate(counts.errors_by_iteration_limit()):
         if errors:
-            tag = f"log10_fer_vs_iteration_limit/{point.ebn0_db:.9g}dB"
+            tag = f"log10_fer_vs_iteration_limit/{level}"
             events.scalar(tag, limit, math.log10(errors / counts.frames))

@@ -65,7 +65,7 @@ def write_analysis(
     png = render(list(panels.values()), title=title, kind="png")
     with atomic_write(folder / "rho.png") as file:
         file.write(png)
-    events.image("curve/rho", png)
+    events.image("figure/rho", png)
     events.text("config", config)
     events.write(folder)
 

@@ -28,7 +28,7 @@ def test_every_rho_is_measured_on_the_same_frames(tmp_path, capsys):
     assert f"Recommended by FER: rho = {best['rho']}" in capsys.readouterr().out
     events = read_events(tmp_path)
     assert [event.step for event in events.Scalars("vs_rho_at_I_A_0.7/i_e_magnitude")] == [0, 4]
-    assert events.Images("curve/rho")
+    assert events.Images("figure/rho")
 
 
 @pytest.mark.parametrize(

@@ -44,9 +44,9 @@ def test_outputs(tmp_path, capsys):
     assert [e.value for e in curve] == pytest.approx([math.log10(float(r["fer"])) for r in rows])
     assert events.Scalars("rates_vs_EbN0_millidB/fer_upper_bound")[-1].step == 12000
     assert events.Scalars("log10_fer_vs_iteration_limit/5dB")[-1].value == curve[1].value
-    assert events.Histograms("effort_vs_EbN0_millidB/iterations")[2].histogram_value.num == 20_000
+    assert events.Histograms("iterations_histogram/12dB")[0].histogram_value.num == 20_000
     assert (
-        events.Images("curve/fer")[0].encoded_image_string
+        events.Images("figure/fer")[0].encoded_image_string
         == (tmp_path / "out/fer.png").read_bytes()
     )
     assert b"min_errors: 500" in events.Tensors("config")[0].tensor_proto.string_val[0]
