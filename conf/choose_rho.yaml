@@ -7,7 +7,7 @@ defaults:
   - experiment: null
 
 i_a: [0.75, 0.82]  # A-priori information in bits per bit: a value or a list
-rho: [0, 1, 2, 3, 4, 6, 8]  # The values to compare
+rho: [0, 1, 2, 3, 4, 6, 8, 12]  # The values to compare
 frames: 20_000  # For each value of i_a
 criterion: fer  # What decides: fer, i_e_true, i_e_magnitude (the paper's) or mean_iterations
 seed: 0

@@ -26,7 +26,7 @@ class Curve:
 
     @property
     def label(self) -> str:
-        return self.rows[0].get("label", self.rows[0]["decoder"])
+        return self.rows[0].get("label") or self.rows[0]["decoder"]
 
     @property
     def setting(self) -> str:
@@ -99,8 +99,9 @@ def _measure(row: Row, metric: str) -> tuple[float, float, float] | None:
     if metric == "fer":
         return _share(row["frame_errors"], row["frames"])
     if metric == "ber":
-        ber = row.get("ber")
-        return None if ber is None else (ber, row.get("ber_low", ber), row.get("ber_high", ber))
+        if "ber" not in row:
+            return None
+        return row["ber"], row.get("ber_low", row["ber"]), row.get("ber_high", row["ber"])
     names = [f"mean_{name}" for name in (WORK_COUNTERS if metric == "work" else [metric])]
     if not all(name in row for name in names):
         return None

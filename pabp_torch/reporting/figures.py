@@ -96,7 +96,7 @@ def _draw(axes: Axes, panel: Panel) -> dict[str, Any]:
     measured = [line for line in panel.lines if not line.reference]
     if all(float(sample.x).is_integer() for line in measured for sample in line.samples):
         axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
-    handles = {}
+    handles: dict[str, Any] = {}
     for line in measured:
         handles |= _draw_measured(axes, line, panel.logarithmic)
     if panel.logarithmic and handles:

@@ -41,6 +41,8 @@ def print_comparison(comparison: Comparison, rhos: Sequence[int], criterion: str
         doubt = f"not distinguishable from {', '.join(others)}" if others else "clear of the others"
         verdict = "Recommended by" if measure == criterion else "Best by"
         print(f"{verdict} {_TITLES[measure]}: rho = {best} ({doubt} at 95 %)")
+    if comparison.best(criterion) == len(rhos) - 1:
+        print("That is the largest value tried; a larger one may be better still.")
 
 
 def write_analysis(
@@ -48,7 +50,7 @@ def write_analysis(
 ) -> None:
     """rho.csv, rho.png and the events, from the comparison at each I_A."""
     events = Events("pabp-rho")
-    panels = {name: Panel(_TITLES[name], across="rho", logarithmic=False) for name in MEASURES}
+    panels = {name: Panel(_TITLES[name], across="rho") for name in MEASURES}
     rows = []
     for style, (information, comparison) in enumerate(results.items()):
         own = [{"i_a": information, "rho": rho, "frames": comparison.frames} for rho in rhos]

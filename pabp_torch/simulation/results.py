@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Mapping
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,7 @@ def result_row(point: Point, worker: Worker, label: str) -> Row:
     fer_low, fer_high = counts.fer_interval()
     ber_low, ber_high = counts.ber_interval(code.k_bits)
     unproven = counts.unproven_frames
-    work = [total / counts.frames for total in counts.work] or [None] * len(WORK_COUNTERS)
+    work = [total / counts.frames for total in counts.work]
     return {
         "code": code.name,
         "decoder": worker.decoder.name,
@@ -47,7 +48,7 @@ def result_row(point: Point, worker: Worker, label: str) -> Row:
         "invalid_frames": counts.invalid_frames,
         "unproven_share": None if unproven is None else unproven / counts.frames,
         "mean_iterations": counts.mean_iterations,
-        **{f"mean_{name}": mean for name, mean in zip(WORK_COUNTERS, work, strict=True)},
+        **{f"mean_{name}": mean for name, mean in zip_longest(WORK_COUNTERS, work)},
         "frames_per_second": counts.frames / point.seconds,
         "seconds": point.seconds,
         "stopped_by": point.stopped_by,
