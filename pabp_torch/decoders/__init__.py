@@ -7,6 +7,7 @@ from pabp_torch.decoders.chase import ChasePyndiah
 from pabp_torch.decoders.plain import BeliefPropagation
 from pabp_torch.decoders.presets import get_decoder
 from pabp_torch.decoders.result import WORK_COUNTERS, DecodeResult
+from pabp_torch.decoders.search import MaximumLikelihood, OrderedStatistics, SearchingBP
 from pabp_torch.decoders.turbo import TurboDecoder
 
 __all__ = [
@@ -17,6 +18,9 @@ __all__ = [
     "ChasePyndiah",
     "DecodeResult",
     "Decoder",
+    "MaximumLikelihood",
+    "OrderedStatistics",
+    "SearchingBP",
     "TurboDecoder",
     "get_decoder",
 ]

@@ -1,0 +1,15 @@
+# P-ABP with a search on each matrix: the strongest decoder for long codes.
+name: pabp_osd
+type: SearchingBP
+max_iterations: 20
+list_size: 1048576
+tolerance: 1.0e-4
+restart_after: 2
+perturbation: 0.25
+damping: 0.1
+rho: 2
+hard_assist: true
+seed: 0
+min_confidence: 0.0
+llr_sign: p0/p1
+backend: auto

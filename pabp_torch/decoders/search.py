@@ -1,0 +1,232 @@
+"""Decoders that list codewords, return the most likely one, and say how sure they are."""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from pabp_torch import _checks
+from pabp_torch.codes import AlgebraicCode, Code, LinearCode
+from pabp_torch.decoders.algebraic import AlgebraicTables
+from pabp_torch.decoders.base import Decoder
+from pabp_torch.decoders.iterative import MAX_ITERATIONS
+from pabp_torch.decoders.perturbation import no_draws
+from pabp_torch.decoders.result import DecodeResult
+from pabp_torch.decoders.schedules import rule_forms, schedule_forms
+from pabp_torch.kernels import iteration
+from pabp_torch.kernels.packed import pack
+from pabp_torch.kernels.search import ordered
+from pabp_torch.kernels.search.basis import new_basis
+from pabp_torch.kernels.search.candidates import LIST_MARGIN, new_candidates
+from pabp_torch.kernels.search.collision import new_collisions
+from pabp_torch.kernels.search.judge import Effort, Searcher
+from pabp_torch.kernels.selection import Selection
+from pabp_torch.kernels.simd import padded
+from pabp_torch.tensor.search import ordered as tensor_ordered
+
+MAX_OSD_PATTERNS = 2**31
+MAX_LIST_SIZE = 2**24
+
+
+class ListDecoder(Decoder):
+    """What the three searches share. `bits` is always a codeword.
+
+    Args:
+        min_confidence: Frames with a lower `confidence` are marked as not valid.
+    """
+
+    code_type = LinearCode
+
+    def __init__(self, code: Code, *, min_confidence: float, llr_sign: str, backend: str) -> None:
+        super().__init__(code, llr_sign=llr_sign, backend=backend)
+        self.min_confidence = _checks.number("min_confidence", min_confidence, 0, 1)
+        self._matrix = pack(self.decoded_code.independent_checks)
+
+    def _result(self, confidence: np.ndarray, **fields: np.ndarray) -> DecodeResult:
+        fields |= {"confidence": confidence, "valid": confidence >= self.min_confidence}
+        return DecodeResult(**{name: torch.from_numpy(array) for name, array in fields.items()})
+
+
+class OrderedStatistics(ListDecoder):
+    """Ordered-statistics decoding: soft in, soft out.
+
+    Tries every way to flip up to `order` of the most reliable independent bits.
+
+    M. Fossorier and S. Lin, "Soft-decision decoding of linear block codes based on ordered
+    statistics", IEEE Trans. Inf. Theory, 1995.
+
+    Args:
+        order: The most flips. From `k_bits` up, every codeword is tried.
+    """
+
+    def __init__(
+        self,
+        code: Code,
+        *,
+        order: int = 2,
+        min_confidence: float = 0.0,
+        llr_sign: str = "p0/p1",
+        backend: str = "auto",
+    ) -> None:
+        super().__init__(code, min_confidence=min_confidence, llr_sign=llr_sign, backend=backend)
+        k_bits = self.decoded_code.k_bits
+        self.order = min(_checks.integer("order", order, 0), k_bits)
+        patterns = 0
+        for weight in range(self.order + 1):
+            patterns += math.comb(k_bits, weight)
+            if patterns > MAX_OSD_PATTERNS:
+                raise ValueError(
+                    f"order={order} means over {MAX_OSD_PATTERNS:,} patterns a frame on "
+                    f"{code.name}. Use an order up to {weight - 1}, or the decoder ml or pabp_osd."
+                )
+
+    def _tensor_elements(self) -> int:
+        rows, n_bits = self.decoded_code.independent_checks.shape
+        return (rows + 63) // 64 * 64 * max(n_bits, 32)
+
+    def _decode_kernel(self, llr: Tensor) -> DecodeResult:
+        output = ordered.decode(llr.numpy(), self._matrix, ordered.FixedOrder(self.order))
+        return self._result(**output._asdict())
+
+    def _decode_tensor(self, llr: Tensor) -> DecodeResult:
+        checks = torch.tensor(self.decoded_code.independent_checks, device=llr.device)
+        output, iterations, confidence, proven = tensor_ordered.decode(llr, checks, self.order)
+        confidence = confidence.to(llr.dtype)
+        return DecodeResult(
+            bits=(output < 0).to(torch.uint8),
+            llr=output.to(llr.dtype),
+            valid=confidence >= self.min_confidence,
+            iterations=iterations,
+            confidence=confidence,
+            proven=proven,
+        )
+
+
+class MaximumLikelihood(ListDecoder):
+    """A search that goes on until no codeword can be more likely: soft in, soft out.
+
+    `proven` in the result says for each frame whether it got that far.
+
+    Args:
+        max_patterns: The budget of each frame.
+        tolerance: Above 0, also stop, without a proof, once the estimated odds that the sent
+            codeword is still to be found are below this.
+        margin: Also list every codeword whose log-likelihood is this close to the best one's,
+            which sharpens the soft output.
+    """
+
+    backends = ("kernel",)
+
+    def __init__(
+        self,
+        code: Code,
+        *,
+        max_patterns: int = 1_000_000,
+        tolerance: float = 0.0,
+        margin: float = 0.0,
+        min_confidence: float = 0.0,
+        llr_sign: str = "p0/p1",
+        backend: str = "auto",
+    ) -> None:
+        super().__init__(code, min_confidence=min_confidence, llr_sign=llr_sign, backend=backend)
+        self._strategy = ordered.MaximumLikelihood(
+            max_patterns=_checks.integer("max_patterns", max_patterns, 0, 10**12),
+            tolerance=_checks.number("tolerance", tolerance, 0, 1),
+            margin=_checks.number("margin", margin, 0, LIST_MARGIN),
+        )
+
+    def _decode_kernel(self, llr: Tensor) -> DecodeResult:
+        return self._result(**ordered.decode(llr.numpy(), self._matrix, self._strategy)._asdict())
+
+
+class SearchingBP(ListDecoder):
+    """Layered P-ABP with a meet-in-the-middle search on each matrix: soft in, soft out.
+
+    The most likely codeword from all searches, and from the algebraic decoder, is returned.
+
+    Args:
+        max_iterations: The most matrices to search, over all restarts.
+        list_size: The most patterns in a search's list; it tries all their pairs.
+        tolerance: Stop once the estimated odds that the sent codeword is still to be found are
+            below this.
+        restart_after: Iterations before going back to the channel's LLRs.
+        perturbation: A restart scales each LLR by a random factor, whose logarithm has this
+            standard deviation.
+        damping: The weight of the checks' messages in the LLR update.
+        rho: How many pivots go to bits whose sign has changed, or else to the next weakest.
+        hard_assist: Try Berlekamp-Massey on each iteration's signs, if the code is RS or BCH.
+        seed: For the perturbations, which all frames share.
+    """
+
+    backends = ("kernel",)
+
+    def __init__(
+        self,
+        code: Code,
+        *,
+        max_iterations: int = 20,
+        list_size: int = 2**20,
+        tolerance: float = 1e-4,
+        restart_after: int = 2,
+        perturbation: float = 0.25,
+        damping: float = 0.1,
+        rho: int = 2,
+        hard_assist: bool = True,
+        seed: int = 0,
+        min_confidence: float = 0.0,
+        llr_sign: str = "p0/p1",
+        backend: str = "auto",
+    ) -> None:
+        super().__init__(code, min_confidence=min_confidence, llr_sign=llr_sign, backend=backend)
+        iterations = _checks.integer("max_iterations", max_iterations, 1, MAX_ITERATIONS)
+        restart_after = _checks.integer("restart_after", restart_after, 1, MAX_ITERATIONS)
+        random = np.random.default_rng(_checks.integer("seed", seed, 0))
+        shape = (iterations // restart_after, padded(self.decoded_code.n_bits))
+        deviation = _checks.number("perturbation", perturbation, 0, 1)
+        self._effort = Effort(
+            list_size=_checks.integer("list_size", list_size, 1, MAX_LIST_SIZE),
+            tolerance=_checks.number("tolerance", tolerance, 0, 1),
+            restart_after=restart_after,
+            perturbations=np.exp(deviation * random.standard_normal(shape, np.float32)),
+        )
+        none = no_draws(iterations)
+        self._plan = iteration.Plan(
+            matrix=self._matrix,
+            adapt=True,
+            local_iterations=1,
+            min_iterations=0,
+            damping=np.full(iterations, _checks.number("damping", damping, 0, 1), np.float32),
+            message_weight=np.ones(iterations, np.float32),
+            selection=Selection(min(_checks.integer("rho", rho, 0), len(self._matrix)), none),
+            neighbours=none,
+        )
+        algebraic = isinstance(self.decoded_code, AlgebraicCode)
+        assisted = _checks.flag("hard_assist", hard_assist) and algebraic
+        self._tables = AlgebraicTables(self.decoded_code) if assisted else None
+
+    def _decode_kernel(self, llr: Tensor) -> DecodeResult:
+        frames, n_bits = llr.shape
+        confidence, changed = np.empty(frames, np.float32), np.empty(frames, np.bool_)
+
+        def new_judge() -> Searcher:
+            return Searcher(
+                effort=self._effort,
+                corrector=self._tables.for_kernel() if self._tables else None,
+                word=np.zeros(n_bits, np.uint8),
+                found=new_candidates(n_bits, self._matrix),
+                basis=new_basis(n_bits, self._matrix),
+                collisions=new_collisions(self._effort.list_size),
+                confidence=confidence,
+                changed=changed,
+            )
+
+        output = iteration.decode(
+            llr.numpy(),
+            self._plan,
+            rule_forms("sum-product").kernel,
+            lambda: schedule_forms("layered").new_kernel(self._matrix, n_bits),
+            new_judge,
+        )
+        iterations = np.maximum(output.iterations, changed)
+        return self._result(confidence, bits=output.bits, llr=output.llr, iterations=iterations)

@@ -1,0 +1,199 @@
+"""The reduced matrix, laid out for searching.
+
+A search chooses flips among the *free* bits; each flip toggles its column in the syndrome, and
+what is left of the syndrome names the pivots that must flip as well. Rows are ordered from the
+most reliable pivot down, so the first 64 tell most about whether a pattern is worth finishing.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pabp_torch.kernels.compiler import Array, inline, part, stage
+from pabp_torch.kernels.elimination import copy_row
+from pabp_torch.kernels.frame import Frame
+from pabp_torch.kernels.packed import WORDS_PER_VECTOR, overlap
+from pabp_torch.kernels.search.candidates import Candidates
+from pabp_torch.kernels.simd import LANES, load, store, trailing_zeros, zeros
+
+_BLOCK = 32
+
+
+@part
+class Basis(NamedTuple):
+    order: Array
+    """[2, n] all positions by rising cost, and scratch for sorting them."""
+    digits: Array
+    """[2, 256] scratch for sorting."""
+    rows: Array
+    """[n] the row that each position is the pivot of, or -1."""
+    pivots: Array
+    """[M] the position of each row's pivot."""
+    syndrome: Array
+    """[W] of the hard decision, where W words hold M bits."""
+    residual: Array
+    """[W] scratch."""
+    prices: Array
+    """[8 W, 256] the cost of the pivots that each value of each byte of a syndrome names."""
+    blocks: Array
+    """[64 W, words] the matrix, with every block of 32 x 32 bits transposed."""
+    halves: Array
+    """The same memory as uint32."""
+    positions: Array
+    """[n] the free bits by rising cost."""
+    costs: Array
+    """[n + 1] their costs, and then infinity."""
+    heads: Array
+    """[n] the first words of their columns."""
+
+    @stage
+    def sort(self, found: Candidates) -> None:
+        """Order the positions, once a frame.
+
+        A radix sort on the leading 16 bits of their costs leaves little for an insertion sort.
+        """
+        keys, digits, order = found.cost.view(np.uint32), self.digits, self.order[0]
+        digits.fill(0)
+        for j in range(len(order)):
+            order[j] = j
+            digits[0, keys[j] >> 15 & 255] += 1
+            digits[1, keys[j] >> 23 & 255] += 1
+        for byte in range(2):
+            starts, target, start = digits[byte], self.order[1 - byte], 0
+            for digit in range(256):
+                starts[digit], start = start, start + starts[digit]
+            for position in self.order[byte]:
+                digit = keys[position] >> 15 + 8 * byte & 255
+                target[starts[digit]] = position
+                starts[digit] += 1
+        for j in range(1, len(order)):
+            position, place = order[j], j
+            while place > 0 and keys[order[place - 1]] > keys[position]:
+                order[place] = order[place - 1]
+                place -= 1
+            order[place] = position
+
+    @stage
+    def adopt(self, frame: Frame, found: Candidates) -> None:
+        """Take over the matrix that `frame` has just reduced."""
+        self.rows.fill(-1)
+        for source in range(len(frame.pivots)):
+            self.rows[frame.pivots[source]] = source
+        self.syndrome.fill(0)
+        row = len(self.pivots)
+        for position in self.order[0]:
+            source = self.rows[position]
+            if source >= 0:
+                row -= 1
+                self.rows[position], self.pivots[row] = row, position
+                copy_row(self.blocks[row], frame.reduced[source])
+                parity = overlap(frame.reduced[source], found.hard) & 1
+                self.syndrome[row >> 6] |= np.uint64(parity) << np.uint64(row & 63)
+        for start in range(0, len(self.pivots), _BLOCK):
+            self.blocks[len(self.pivots) : start + _BLOCK].fill(0)
+            _transpose(self.blocks[start : start + _BLOCK])
+        for start in range(0, len(self.pivots), 8):
+            _tabulate(self.prices[start // 8], self.pivots[start : start + 8], found.cost)
+
+    @stage
+    def free(self, found: Candidates, window: int) -> int:
+        """Free all but the pivots past the first `window` rows. Returns how many bits are free."""
+        count = 0
+        for position in self.order[0]:
+            self.positions[count] = position
+            self.costs[count] = found.cost[position]
+            self.heads[count] = self._column(position, 0)
+            count += self.rows[position] < window
+        self.costs[count] = np.inf
+        return count
+
+    @inline
+    def _column(self, position: int, word: int) -> Any:
+        row, half = 2 * _BLOCK * word + (position & 31), position >> 5
+        low, high = self.halves[row, half], self.halves[row + _BLOCK, half]
+        return np.uint64(low) | np.uint64(high) << np.uint64(_BLOCK)
+
+    @inline
+    def price(self, bits: Any, word: int) -> float:
+        """The cost of the pivots that `bits`, a word of a syndrome, names."""
+        prices, signed = self.prices[8 * word :], np.int64(bits)
+        low = (prices[0, signed & 255] + prices[1, signed >> 8 & 255]) + (
+            prices[2, signed >> 16 & 255] + prices[3, signed >> 24 & 255]
+        )
+        if len(self.pivots) <= 32:
+            return low
+        high = (prices[4, signed >> 32 & 255] + prices[5, signed >> 40 & 255]) + (
+            prices[6, signed >> 48 & 255] + prices[7, signed >> 56 & 255]
+        )
+        return low + high
+
+    @stage
+    def complete(self, found: Candidates, length: int, cost: float) -> int:
+        """Extend `found.pattern[:length]`, free bits of this `cost`, to a codeword's pattern.
+
+        Returns the new length, or -1 if that codeword is of no interest.
+        """
+        for word in range(len(self.syndrome)):
+            bits = self.syndrome[word]
+            for i in range(length):
+                bits ^= self._column(found.pattern[i], word)
+            cost += self.price(bits, word)
+            if cost > found.bound():
+                return -1
+            self.residual[word] = bits
+        for word in range(len(self.syndrome)):
+            bits = self.residual[word]
+            while bits:
+                found.pattern[length] = self.pivots[64 * word + trailing_zeros(bits)]
+                bits &= bits - np.uint64(1)
+                length += 1
+        return length
+
+
+def new_basis(n_bits: int, matrix: Array) -> Basis:
+    """Scratch for frames of a code with the packed parity-check `matrix` of full rank."""
+    words = -(-len(matrix) // 64)
+    blocks = np.zeros((64 * words, matrix.shape[1]), np.uint64)
+    return Basis(
+        order=np.zeros((2, n_bits), np.uint32),
+        digits=np.zeros((2, 256), np.uint32),
+        rows=np.zeros(n_bits, np.int32),
+        pivots=np.zeros(len(matrix), np.uint32),
+        syndrome=np.zeros(words, np.uint64),
+        residual=np.zeros(words, np.uint64),
+        prices=zeros(8 * words, 256),
+        blocks=blocks,
+        halves=blocks.view(np.uint32),
+        positions=np.zeros(n_bits, np.uint32),
+        costs=np.zeros(n_bits + 1),
+        heads=np.zeros(n_bits, np.uint64),
+    )
+
+
+@inline
+def _transpose(rows: Array) -> None:
+    """Transpose every 32 x 32 block of 32 packed rows, by swapping ever smaller squares."""
+    size, mask = 16, 0xFFFF
+    while size:
+        for pair in range(_BLOCK // 2):
+            row = pair + (pair & -size)
+            upper, lower = rows[row], rows[row + size]
+            for word in range(0, len(upper), WORDS_PER_VECTOR):
+                differing = ((load(upper, word) >> size) ^ load(lower, word)) & mask
+                store(upper, word, load(upper, word) ^ (differing << size))
+                store(lower, word, load(lower, word) ^ differing)
+        size >>= 1
+        mask ^= mask << size
+
+
+@inline
+def _tabulate(prices: Array, pivots: Array, cost: Array) -> None:
+    """The cost of every subset of up to eight `pivots`: each one doubles the table."""
+    for bit in range(len(pivots)):
+        size, extra = 1 << bit, cost[pivots[bit]]
+        if size < LANES:
+            for subset in range(size):
+                prices[size + subset] = prices[subset] + extra
+        else:
+            for subset in range(0, size, LANES):
+                store(prices, size + subset, load(prices, subset) + extra)

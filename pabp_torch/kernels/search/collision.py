@@ -1,0 +1,211 @@
+"""Meet-in-the-middle search, after Stern, Dumer, and Valembois and Fossorier's box-and-match.
+
+The pivots of the first few rows, the *window*, are freed too, so a pattern of free bits must meet
+those rows by itself. The cheapest patterns are listed and hashed by what they do to the window.
+Two that together meet it are a candidate. A list of N patterns thus tries N^2 / 2 pairs, and
+reaches nearly twice the cost of its dearest entry, in time proportional to N.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pabp_torch.kernels.compiler import Array, inline, part, stage
+from pabp_torch.kernels.search.basis import Basis
+from pabp_torch.kernels.search.candidates import Candidates
+from pabp_torch.kernels.simd import LANES, load, store
+
+REACH = 1.8
+"""Patterns up to this multiple of the list's cost limit count as visited. Some cheaper ones have
+no even split and some dearer ones do; the value is fitted to the measured share of misses."""
+
+_LEVELS = 256
+_TAIL_LEVELS = 32
+_MATCHES_PER_ENTRY = 8
+_BATCH = 256
+_ENTRY = np.dtype([("head", np.uint64), ("cost", np.float32), ("chain", np.int32)])
+_ORIGIN = np.dtype([("parent", np.uint32), ("next_bit", np.uint32)])
+
+
+@part
+class Collisions(NamedTuple):
+    entries: Array
+    """[N] the first word of each pattern's columns, its cost, and the entry before in its box."""
+    origins: Array
+    """[N] the entry that each extends, and one more than the free bit that it adds."""
+    boxes: Array
+    """[2^window] the last entry with each value of the window, or -1."""
+    pairs: Array
+    """[2, _BATCH] entries that meet the window together."""
+    counts: Array
+    tail: Array
+
+    @stage
+    def search(self, basis: Basis, found: Candidates, size: int) -> float:
+        """Try all pairs from a list of up to `size` patterns.
+
+        Returns a cost below which no pattern of free bits was left out.
+        """
+        window = _window(basis, found, size)
+        free_bits = basis.free(found, window)
+        # A narrow window lets more pairs through, so the list must be shorter.
+        size = min(size, int(math.sqrt(size * 2.0 ** (window + 2))))
+        # A long list takes every single bit, so that no one wrong LLR, however large, defeats it.
+        singles = free_bits if size >= 4 * free_bits else 0
+        limit = self._affordable(basis.costs[:free_bits], size - singles)
+        if not self._match(basis, found, self._list(basis, limit, singles, size), window):
+            return 0.0
+        found.leave_unvisited(self._missed(basis, found, free_bits, limit, singles > 0), limit)
+        # Any pattern below 1.5 limits splits into two parts that are each listed.
+        return 1.5 * limit if singles else limit
+
+    @inline
+    def _affordable(self, costs: Array, size: int) -> float:
+        """A cost that at most `size` patterns stay below, from a histogram of their costs."""
+        # The subsets of the cheapest few bits are too many already.
+        enough = 0.0
+        for cost in costs[: int(math.log2(size)) + 1]:
+            enough += cost
+        if enough == 0:
+            return 0.0
+        counts, step, levels = self.counts, enough / (_LEVELS - 1), _LEVELS
+        counts.fill(1)
+        for cost in costs:
+            if cost >= levels * step:
+                break
+            shift = int(cost / step)
+            for level in range(levels - 1, shift - 1, -1):
+                counts[level] += counts[level - shift]
+            while levels > 0 and counts[levels - 1] > size:
+                levels -= 1
+        return levels * step
+
+    @inline
+    def _list(self, basis: Basis, limit: float, singles: int, size: int) -> int:
+        """List the patterns below `limit`, breadth first from the empty one. Returns how many."""
+        entries, origins = self.entries, self.origins
+        parent, count = np.uint64(0), np.uint64(1)
+        while parent < count:
+            head, cost = entries[parent]["head"], entries[parent]["cost"]
+            bit = np.uint64(origins[parent]["next_bit"])
+            while (cost + basis.costs[bit] < limit or count <= singles) and count < size:
+                entries[count]["head"] = head ^ basis.heads[bit]
+                entries[count]["cost"] = cost + basis.costs[bit]
+                bit += np.uint64(1)
+                origins[count]["parent"], origins[count]["next_bit"] = parent, bit
+                count += np.uint64(1)
+            parent += np.uint64(1)
+        return np.int64(count)
+
+    @inline
+    def _match(self, basis: Basis, found: Candidates, count: int, window: int) -> bool:
+        """Score the pairs that meet the window. False if there were too many, as in sparse rows."""
+        entries, boxes = self.entries, self.boxes[: 1 << window]
+        boxes.fill(-1)
+        mask, syndrome = np.uint64(len(boxes) - 1), basis.syndrome[0]
+        plausible = _plausible_price(basis, found, window)
+        budget = _MATCHES_PER_ENTRY * max(count, len(boxes))
+        owners, partners = self.pairs[0], self.pairs[1]
+        for start in range(0, count, _BATCH):
+            # Queueing the pairs, without a branch, lets the cache misses overlap.
+            waiting = 0
+            for own in range(start, min(start + _BATCH, count)):
+                head = entries[own]["head"]
+                owners[waiting], partners[waiting] = own, boxes[(head ^ syndrome) & mask]
+                waiting += partners[waiting] >= 0
+                entries[own]["chain"], boxes[head & mask] = boxes[head & mask], own
+            while waiting:
+                budget -= waiting
+                if budget < 0:
+                    return False
+                queued, waiting = waiting, 0
+                for pair in range(queued):
+                    own, other = np.uint32(owners[pair]), np.uint32(partners[pair])
+                    entry, partner = entries[own], entries[other]
+                    price = basis.price(entry["head"] ^ partner["head"] ^ syndrome, 0)
+                    cost = entry["cost"] + partner["cost"]
+                    if price <= min(plausible, found.bound() - cost):
+                        self._score(basis, found, np.int64(own), np.int64(other), cost)
+                    owners[waiting], partners[waiting] = own, partner["chain"]
+                    waiting += partner["chain"] >= 0
+        return True
+
+    @stage
+    def _score(self, basis: Basis, found: Candidates, own: int, other: int, cost: float) -> None:
+        length = 0
+        while own or other:
+            # Both chains run from their dearest bit down, so a shared bit shows up at once.
+            bit, other_bit = self.origins[own]["next_bit"], self.origins[other]["next_bit"]
+            if bit == other_bit:
+                return  # The pair without the shared bit is tried too.
+            if bit < other_bit:
+                own, other, bit = other, own, other_bit
+            found.pattern[length] = basis.positions[bit - 1]
+            own, length = np.int64(self.origins[own]["parent"]), length + 1
+        length = basis.complete(found, length, cost)
+        if length >= 0:
+            found.add_once(length)
+
+    @inline
+    def _missed(
+        self, basis: Basis, found: Candidates, free_bits: int, limit: float, singles: bool
+    ) -> float:
+        """The probability that the errors in the free bits are out of the pairs' reach."""
+        if limit == 0:
+            return 1.0
+        # tail[_TAIL_LEVELS + t] is the probability that the errors so far cost over t steps.
+        tail, step = self.tail, REACH * limit / (_TAIL_LEVELS - 0.5)
+        tail[:_TAIL_LEVELS].fill(1)
+        tail[_TAIL_LEVELS:].fill(0)
+        for bit in range(free_bits):
+            cost, chance = basis.costs[bit], found.chance[basis.positions[bit]]
+            listed = cost < (REACH * limit if singles else limit)
+            shift = int(cost / step + 0.5) if listed else _TAIL_LEVELS
+            for level in range(2 * _TAIL_LEVELS - LANES, _TAIL_LEVELS - 1, -LANES):
+                before = load(tail, level)
+                store(tail, level, before + chance * (load(tail, level - shift) - before))
+        return tail[-1]
+
+
+def new_collisions(size: int) -> Collisions:
+    """Scratch for lists of up to `size` patterns. Only the pages that get used take memory."""
+    entries, origins = np.empty(size, _ENTRY), np.empty(size, _ORIGIN)
+    entries[0], origins[0] = 0, 0  # The empty pattern.
+    return Collisions(
+        entries=entries,
+        origins=origins,
+        boxes=np.empty(1 << _widest(size), np.int32),
+        pairs=np.zeros((2, _BATCH), np.int32),
+        counts=np.zeros(_LEVELS, np.int32),
+        tail=np.zeros(2 * _TAIL_LEVELS, np.float32),
+    )
+
+
+@inline
+def _widest(size: int) -> int:
+    """The window that leaves most boxes empty."""
+    return int(math.log2(size)) + 1
+
+
+@inline
+def _window(basis: Basis, found: Candidates, size: int) -> int:
+    """How many pivots to free. A nearly erased one would only double the list."""
+    pivots = basis.pivots
+    weak = found.cost[pivots[len(pivots) // 2]] / 2
+    window = min(_widest(size), len(pivots) // 2)
+    while window > 0 and found.cost[pivots[window - 1]] <= weak:
+        window -= 1
+    return window
+
+
+@inline
+def _plausible_price(basis: Basis, found: Candidates, window: int) -> float:
+    """The most that the errors among the first word's pivots can plausibly cost.
+
+    A chance match flips half of them. Until a good codeword is known, the best one's cost does not
+    rule that out in a long syndrome, and finishing every match would take most of the time.
+    """
+    if len(basis.syndrome) == 1:
+        return math.inf
+    return basis.price(~np.uint64(0) << np.uint64(window), 0) / 3

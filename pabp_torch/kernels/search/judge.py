@@ -1,0 +1,120 @@
+"""The judge that turns P-ABP into `pabp_osd`: it searches each matrix and keeps the best word."""
+
+import math
+from typing import NamedTuple
+
+from pabp_torch.kernels.algebraic import Corrector, correct
+from pabp_torch.kernels.compiler import Array, copy, inline, part, stage
+from pabp_torch.kernels.frame import Frame, is_codeword
+from pabp_torch.kernels.search.basis import Basis
+from pabp_torch.kernels.search.candidates import Candidates
+from pabp_torch.kernels.search.collision import Collisions
+from pabp_torch.kernels.simd import LANES, load, store, store_mask
+
+FIRST_LIST = 64
+GROWTH = 4
+NEGLIGIBLE = 0.02
+"""A frame is left once further search could remove only this share of the doubt about it."""
+HOPELESS = 0.01
+"""A frame is given up if the longest list had less than this chance of reaching the sent word."""
+
+
+class Effort(NamedTuple):
+    list_size: int
+    tolerance: float
+    restart_after: int
+    """Iterations from one restart to the next."""
+    perturbations: Array
+    """[restarts, n] factors on the channel's LLRs."""
+
+
+@part
+class Searcher(NamedTuple):
+    """Stops once the sent codeword is unlikely to be among those that were not visited."""
+
+    effort: Effort
+    corrector: Corrector | None
+    word: Array
+    """[n] uint8 scratch for the corrector."""
+    found: Candidates
+    basis: Basis
+    collisions: Collisions
+    confidence: Array
+    """[frames] output."""
+    changed: Array
+    """[frames] output: the result is not the channel's hard decision."""
+
+    @inline
+    def begin(self, frame: Frame) -> bool:
+        self.found.begin(frame.channel)
+        if is_codeword(frame):
+            self.found.add(0)
+            return True
+        return self._try_decision(frame)
+
+    @stage
+    def after_elimination(self, frame: Frame, iteration: int) -> bool:
+        found, basis, effort = self.found, self.basis, self.effort
+        if iteration == 0:
+            basis.sort(found)
+        basis.adopt(frame, found)
+        length = basis.complete(found, 0, 0.0)
+        if length >= 0:
+            found.add_once(length)
+
+        # Lists start short, since most frames need no more.
+        size = effort.list_size if iteration else min(FIRST_LIST, effort.list_size)
+        while not (found.settled(effort.tolerance) or found.outweighed(NEGLIGIBLE)):
+            if size == 0:
+                return found.tally["log_share"] > math.log1p(-HOPELESS)
+            if self.collisions.search(basis, found, size) >= found.tally["best"]:
+                break
+            size = min(size * GROWTH, effort.list_size) if size < effort.list_size else 0
+        return True
+
+    @inline
+    def after_update(self, frame: Frame, iteration: int) -> bool:
+        if self._try_decision(frame):
+            return True
+        if (iteration + 1) % self.effort.restart_after == 0:
+            _restart(frame, self.effort.perturbations[iteration // self.effort.restart_after])
+        return False
+
+    @inline
+    def finish(self, frame: Frame, index: int) -> bool:
+        self.found.soft_output(frame.channel, frame.llr)
+        self.confidence[index] = self.found.confidence()
+        self.changed[index] = self.found.tally["best_length"] > 0
+        return True
+
+    @stage
+    def _try_decision(self, frame: Frame) -> bool:
+        """List the codeword that the signs of the LLRs lead to. Returns whether that settles it."""
+        found, word = self.found, self.word
+        for j in range(len(word)):
+            word[j] = frame.llr[j] < 0
+        if not _reaches_codeword(self.corrector, word, frame):
+            return False
+        length = 0
+        for j in range(len(word)):
+            found.pattern[length] = j
+            length += word[j] != (frame.channel[j] < 0)
+        found.add_once(length)
+        return found.settled(self.effort.tolerance)
+
+
+@inline
+def _reaches_codeword(corrector: Corrector | None, word: Array, frame: Frame) -> bool:
+    if corrector is None:
+        return is_codeword(frame)
+    return correct(corrector, word, 0)
+
+
+@inline
+def _restart(frame: Frame, factors: Array) -> None:
+    """Go back to the channel's LLRs, rescaled so that other bits become the pivots."""
+    for j in range(0, len(frame.llr), LANES):
+        llr = load(frame.channel, j) * load(factors, j)
+        store(frame.llr, j, llr)
+        store_mask(frame.decision, j, llr < 0)
+    copy(frame.earlier_decision, frame.decision)

@@ -1,0 +1,1 @@
+"""Ordered-statistics search; `kernels.search` explains patterns, costs and masses."""
