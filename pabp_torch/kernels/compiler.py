@@ -16,12 +16,14 @@ from numba.extending import lower_builtin, register_jitable
 from numpy.typing import NDArray
 
 from pabp_torch.kernels.cache import KernelCache
+from pabp_torch.kernels.linking import LinkOnlyCompiler
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 Part = TypeVar("Part", bound=type)
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_CALLEE_OPTIONS = {**_OPTIONS, "pipeline_class": LinkOnlyCompiler}
 _METHODS: dict[tuple[type, str], type] = {}
 
 
@@ -34,12 +36,12 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """A small function for use in kernels, merged into its callers."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **_CALLEE_OPTIONS)(function))
 
 
 def stage(function: Function) -> Function:
     """A larger function for use in kernels; the compiler decides whether to call it."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return cast(Function, register_jitable(**_CALLEE_OPTIONS)(function))
 
 
 def part(cls: Part) -> Part:
