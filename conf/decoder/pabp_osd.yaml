@@ -1,12 +1,12 @@
 # P-ABP with a search on each matrix: the strongest decoder for long codes.
 name: pabp_osd
 type: SearchingBP
-max_iterations: 20
-list_size: 1048576
+max_iterations: 12
+list_size: null
 tolerance: 1.0e-4
 restart_after: 2
-perturbation: 0.25
-damping: 0.1
+perturbation: 0.35
+damping: 1.0
 rho: 2
 hard_assist: true
 seed: 0

@@ -147,7 +147,8 @@ class SearchingBP(ListDecoder):
 
     Args:
         max_iterations: The most matrices to search, over all restarts.
-        list_size: The most patterns in a search's list; it tries all their pairs.
+        list_size: The most patterns in a search's list; it tries all their pairs. None takes
+            1024 for each bit of the code, and at most 2^21.
         tolerance: Stop once the estimated odds that the sent codeword is still to be found are
             below this.
         restart_after: Iterations before going back to the channel's LLRs.
@@ -165,12 +166,12 @@ class SearchingBP(ListDecoder):
         self,
         code: Code,
         *,
-        max_iterations: int = 20,
-        list_size: int = 2**20,
+        max_iterations: int = 12,
+        list_size: int | None = None,
         tolerance: float = 1e-4,
         restart_after: int = 2,
-        perturbation: float = 0.25,
-        damping: float = 0.1,
+        perturbation: float = 0.35,
+        damping: float = 1.0,
         rho: int = 2,
         hard_assist: bool = True,
         seed: int = 0,
@@ -184,6 +185,8 @@ class SearchingBP(ListDecoder):
         random = np.random.default_rng(_checks.integer("seed", seed, 0))
         shape = (iterations // restart_after, padded(self.decoded_code.n_bits))
         deviation = _checks.number("perturbation", perturbation, 0, 1)
+        if list_size is None:
+            list_size = min(1024 * self.decoded_code.n_bits, 2**21)
         self._effort = Effort(
             list_size=_checks.integer("list_size", list_size, 1, MAX_LIST_SIZE),
             tolerance=_checks.number("tolerance", tolerance, 0, 1),

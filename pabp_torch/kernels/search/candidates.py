@@ -167,11 +167,6 @@ class Candidates(NamedTuple):
         return found and self._unvisited() < tolerance * self.tally["listed"]
 
     @inline
-    def outweighed(self, factor: float) -> bool:
-        """Whether the unvisited codewords weigh less than `factor` times the best one's rivals."""
-        return self._unvisited() < factor * (self.tally["listed"] - 1)
-
-    @inline
     def confidence(self) -> float:
         return 1 / (self.tally["listed"] + self._unvisited())
 

@@ -13,10 +13,11 @@ from pabp_torch.kernels.simd import LANES, load, store, store_mask
 
 FIRST_LIST = 64
 GROWTH = 4
-NEGLIGIBLE = 0.02
-"""A frame is left once further search could remove only this share of the doubt about it."""
+PATIENCE = 16384
+"""Once its lists add up to more than this, a frame's tolerance grows in proportion: the time goes
+to frames that are probably wrong, not to the last doubt about those that are probably right."""
 HOPELESS = 0.01
-"""A frame is given up if the longest list had less than this chance of reaching the sent word."""
+"""If the longest list had less than this chance of reaching the sent word, none is made again."""
 
 
 class Effort(NamedTuple):
@@ -62,15 +63,20 @@ class Searcher(NamedTuple):
         if length >= 0:
             found.add_once(length)
 
+        if found.settled(effort.tolerance):
+            return True
+        hopeless = iteration > 0 and found.tally["log_share"] > math.log1p(-HOPELESS)
+        longest = min(FIRST_LIST, effort.list_size) if hopeless else effort.list_size
         # Lists start short, since most frames need no more.
-        size = effort.list_size if iteration else min(FIRST_LIST, effort.list_size)
-        while not (found.settled(effort.tolerance) or found.outweighed(NEGLIGIBLE)):
-            if size == 0:
-                return found.tally["log_share"] > math.log1p(-HOPELESS)
-            if self.collisions.search(basis, found, size) >= found.tally["best"]:
-                break
-            size = min(size * GROWTH, effort.list_size) if size < effort.list_size else 0
-        return True
+        size = longest if iteration > 0 else min(FIRST_LIST, longest)
+        while True:
+            reached = self.collisions.search(basis, found, size)
+            tolerance = effort.tolerance * max(1, (iteration + 1) * size / PATIENCE)
+            if reached >= found.tally["best"] or found.settled(tolerance):
+                return True
+            if size == longest:
+                return False
+            size = min(size * GROWTH, longest)
 
     @inline
     def after_update(self, frame: Frame, iteration: int) -> bool:
