@@ -149,8 +149,8 @@ def _finish_point(
             recorder.keep_up()
             counts = point.counts
             status = f"{counts.frame_errors} errors in {counts.frames:,} frames"
-            speed = f"{counts.frames / point.seconds:,.0f} frames/s"
-            show(min(1, max(limits.progress(point).values())), f"{status}, {speed}")
+            speed = terminal.speed_text(counts.frames / point.seconds)
+            show(min(1, max(limits.progress(point).values())), f"{status}, {speed} frames/s")
 
 
 class _Recorder:

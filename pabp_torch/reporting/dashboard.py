@@ -3,14 +3,14 @@
 import math
 
 from pabp_torch._files import atomic_write
-from pabp_torch.analysis.curves import Curve
+from pabp_torch.analysis.curves import find_curves
 from pabp_torch.decoders.result import WORK_COUNTERS
 from pabp_torch.reporting.comparison import panel
 from pabp_torch.reporting.events import Events
 from pabp_torch.reporting.figures import render
 from pabp_torch.simulation.folder import SweepFolder
 from pabp_torch.simulation.monte_carlo import Point
-from pabp_torch.simulation.results import Row
+from pabp_torch.simulation.results import RESULTS_FILE, Row
 
 FIGURE_FILE = "fer.png"
 
@@ -20,7 +20,8 @@ _COSTS = ("mean_iterations", "frames_per_second", *(f"mean_{name}" for name in W
 
 
 def draw_curve(folder: SweepFolder) -> None:
-    curve = Curve([folder.row(point) for point in folder.points], folder.path)
+    """Draw the saved results."""
+    (curve,) = find_curves([folder.path / RESULTS_FILE])
     png = render([panel([curve], "fer", ["hard", "ml"])], title=curve.setting, kind="png")
     with atomic_write(folder.path / FIGURE_FILE) as file:
         file.write(png)

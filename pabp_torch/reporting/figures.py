@@ -20,6 +20,7 @@ _COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 _MARKERS = "os^DPX*<>h"
 _DASHES = {"hard": "--", "ml": "-.", "normal": ":"}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_NO_ERRORS = "No errors: upper bound"
 _PANEL_INCHES = (5.6, 4.4)
 _STYLE: Any = {
     # Labels are the user's text, and the mathtext parser is slow to start.
@@ -55,6 +56,8 @@ def render(panels: Sequence[Panel], *, title: str, kind: str, dpi: int = 120) ->
     width, height = _PANEL_INCHES
     # Long legends would hide the curves, so they go below the panels.
     labels = {line.label for panel in panels for line in panel.lines}
+    if any(p.logarithmic and s.y == 0 for p in panels for x in p.lines for s in x.samples):
+        labels.add(_NO_ERRORS)
     below = len(labels) > 7 or max(map(len, labels)) > 32
     legend_columns = columns * (1 if max(map(len, labels)) > 28 else 2)
     legend_height = 0.2 * math.ceil(len(labels) / legend_columns) + 0.1 if below else 0
@@ -71,7 +74,8 @@ def render(panels: Sequence[Panel], *, title: str, kind: str, dpi: int = 120) ->
         handles: dict[str, Any] = {}
         for number, panel in enumerate(panels, start=1):
             handles |= _draw(figure.add_subplot(rows, columns, number), panel)
-        entries = list(handles.values()), list(handles)
+        order = sorted(handles, key=_NO_ERRORS.__eq__)
+        entries = [handles[label] for label in order], order
         if below:
             figure.legend(
                 *entries, loc="lower center", ncols=legend_columns, fontsize=9, frameon=False
@@ -122,7 +126,7 @@ def _draw_measured(axes: Axes, line: Line, logarithmic: bool) -> dict[str, Any]:
     if clean := [sample for sample in line.samples if sample not in seen and sample.high > 0]:
         bound: Any = {"marker": "v", "linestyle": "", "markerfacecolor": "none"}
         axes.plot([s.x for s in clean], [s.high for s in clean], color=color, **bound)
-        (handles["No errors: upper bound"],) = axes.plot([], [], color="0.3", **bound)
+        (handles[_NO_ERRORS],) = axes.plot([], [], color="0.3", **bound)
     return handles
 
 

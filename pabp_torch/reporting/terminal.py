@@ -41,6 +41,10 @@ def progress(title: str) -> Iterator[Callable[[float, str], None]]:
         yield lambda share, status: bar.update(task, completed=share, description=status)
 
 
+def speed_text(frames_per_second: float) -> str:
+    return f"{frames_per_second:,.0f}" if frames_per_second >= 10 else f"{frames_per_second:.2g}"
+
+
 def print_table(table: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for row in table:
@@ -60,7 +64,7 @@ def print_point(row: Row, *, header: bool) -> None:
         ("undet.", 6, str(row["undetected_errors"])),
         ("ML", 5, str(row["ml_errors"])),
         ("iter.", 6, f"{row['mean_iterations']:.2f}"),
-        ("frames/s", 10, f"{row['frames_per_second']:,.0f}"),
+        ("frames/s", 10, speed_text(row["frames_per_second"])),
     ]
     if row["unproven_share"] is not None:
         cells.append(("unproven", 8, f"{row['unproven_share']:.2e}"))

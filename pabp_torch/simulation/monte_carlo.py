@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+import numpy as np
 import torch
 
 from pabp_torch.simulation.counts import Counts
@@ -18,6 +19,8 @@ from pabp_torch.simulation.ranks import Ranks
 from pabp_torch.simulation.worker import Order, Report, Worker
 
 _GROWTH = 4
+_MEMORY = 0.9
+_LONGEST_ROUND = 10.0
 
 
 @dataclass(frozen=True)
@@ -56,22 +59,27 @@ class Limits:
 class Pace:
     """Sizes each rank's share of a round from its measured speed.
 
-    Rounds are short, so that progress, saving and max_seconds work for the slowest decoder.
+    Rounds are short, so that progress, saving and max_seconds work for the slowest decoder. But
+    all threads and ranks wait for a round's last frame, so rounds that end late are made longer.
     """
 
     def __init__(self, worker: Worker, ranks: int, limits: Limits) -> None:
         self._limits = limits
-        self._round_seconds = 4.0 if worker.uses_tensors else 0.5
+        self._shortest = 4.0 if worker.uses_tensors else 0.5
         self._least = min(worker.batch_size, 64 if worker.uses_tensors else torch.get_num_threads())
         self._caps = [self._least] * ranks
-        self._speeds = [0.0] * ranks
+        # Sums and a maximum over the rounds so far, in which older rounds count for less.
+        self._frames, self._seconds = np.zeros(ranks), np.full(ranks, 1e-6)
+        self._lateness = self._planned = 0.0
 
     def shares(self, point: Point) -> list[int]:
         limits, counts = self._limits, point.counts
-        seconds = min(self._round_seconds, (limits.max_seconds or math.inf) - point.seconds)
+        time_left = (limits.max_seconds or math.inf) - point.seconds
+        self._planned = min(max(self._shortest, 4 * self._lateness), _LONGEST_ROUND, time_left / 2)
+        speeds = self._frames / self._seconds
         shares = [
-            max(self._least, min(cap, int(speed * seconds)))
-            for cap, speed in zip(self._caps, self._speeds, strict=True)
+            max(self._least, min(cap, int(speed * self._planned)))
+            for cap, speed in zip(self._caps, speeds, strict=True)
         ]
         wanted = sum(shares)
         if limits.min_errors and counts.frame_errors:
@@ -84,10 +92,12 @@ class Pace:
         return [stop - start for start, stop in itertools.pairwise([0, *ends])]
 
     def learn(self, reports: list[Report]) -> None:
-        for rank, report in enumerate(reports):
-            if report.counts.frames:
-                self._speeds[rank] = report.counts.frames / max(report.seconds, 1e-6)
-                self._caps[rank] = _GROWTH * report.counts.frames
+        frames = [report.counts.frames for report in reports]
+        seconds = [report.seconds for report in reports]
+        self._frames = _MEMORY * self._frames + frames
+        self._seconds = _MEMORY * self._seconds + np.maximum(seconds, 1e-6)
+        self._lateness = max(_MEMORY * self._lateness, max(seconds) - self._planned)
+        self._caps = [_GROWTH * count for count in frames]
 
 
 def simulate(point: Point, limits: Limits, worker: Worker, ranks: Ranks) -> Iterator[Point]:

@@ -133,6 +133,12 @@ def test_a_generic_code_gets_a_range_and_a_folder(tmp_path, no_figure):
     assert [float(row["ebn0_db"]) for row in rows] == [3.5, 4, 4.5, 5, 5.5, 6]
 
 
+def test_a_code_without_a_known_distance_gets_its_figure(tmp_path):
+    sweep("code.punctured=[0,1]", "ebn0_db=20", "max_frames=1", "output_dir=out")
+    assert read_csv(tmp_path / "out/results.csv")[0]["distance"] == ""
+    assert (tmp_path / "out/fer.png").stat().st_size > 1000
+
+
 def test_an_experiment_runs_its_curves(tmp_path, no_figure):
     (tmp_path / "conf/experiment").mkdir(parents=True)
     (tmp_path / "conf/experiment/mine.yaml").write_text(

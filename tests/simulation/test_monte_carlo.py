@@ -89,7 +89,16 @@ def test_a_slow_decoder_gets_rounds_that_fit_the_time_left():
             [Report(Counts(frames=slow), slow / 20, 0), Report(Counts(frames=fast), fast / 1e3, 0)]
         )
     assert pace.shares(Point(3.0)) == pytest.approx([10, 500], abs=1)
-    assert pace.shares(Point(3.0, seconds=59.9))[1] == pytest.approx(100, abs=1)
+    assert pace.shares(Point(3.0, seconds=59.8))[1] == pytest.approx(100, abs=1)
+
+
+def test_a_straggling_frame_makes_rounds_longer_for_a_while():
+    pace, shares = Pace(make_worker(), 1, Limits(min_errors=1)), []
+    for number in range(80):
+        shares += pace.shares(Point(3.0))
+        pace.learn([Report(Counts(frames=shares[-1]), shares[-1] / 1e3 + 2 * (number == 20), 0)])
+    assert [shares[20], shares[-1]] == pytest.approx([500, 500], rel=0.02)
+    assert shares[21] > 3 * 500
 
 
 def test_max_seconds_ends_a_point():
