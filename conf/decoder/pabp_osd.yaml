@@ -7,7 +7,7 @@ tolerance: 1.0e-4
 restart_after: 2
 perturbation: 0.35
 damping: 1.0
-rho: 2
+rho: null
 hard_assist: true
 seed: 0
 min_confidence: 0.0

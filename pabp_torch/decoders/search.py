@@ -20,7 +20,7 @@ from pabp_torch.kernels.search import ordered
 from pabp_torch.kernels.search.basis import new_basis
 from pabp_torch.kernels.search.candidates import LIST_MARGIN, new_candidates
 from pabp_torch.kernels.search.collision import new_collisions
-from pabp_torch.kernels.search.judge import Effort, Searcher
+from pabp_torch.kernels.search.judge import NO_CORRECTOR, Effort, Searcher
 from pabp_torch.kernels.selection import Selection
 from pabp_torch.kernels.simd import padded
 from pabp_torch.tensor.search import ordered as tensor_ordered
@@ -156,6 +156,7 @@ class SearchingBP(ListDecoder):
             standard deviation.
         damping: The weight of the checks' messages in the LLR update.
         rho: How many pivots go to bits whose sign has changed, or else to the next weakest.
+            None takes a quarter, and at most 2.
         hard_assist: Try Berlekamp-Massey on each iteration's signs, if the code is RS or BCH.
         seed: For the perturbations, which all frames share.
     """
@@ -172,7 +173,7 @@ class SearchingBP(ListDecoder):
         restart_after: int = 2,
         perturbation: float = 0.35,
         damping: float = 1.0,
-        rho: int = 2,
+        rho: int | None = None,
         hard_assist: bool = True,
         seed: int = 0,
         min_confidence: float = 0.0,
@@ -193,6 +194,8 @@ class SearchingBP(ListDecoder):
             restart_after=restart_after,
             perturbations=np.exp(deviation * random.standard_normal(shape, np.float32)),
         )
+        rows = len(self._matrix)
+        rho = min(rows // 4, 2) if rho is None else _checks.integer("rho", rho, 0, rows)
         none = no_draws(iterations)
         self._plan = iteration.Plan(
             matrix=self._matrix,
@@ -201,7 +204,7 @@ class SearchingBP(ListDecoder):
             min_iterations=0,
             damping=np.full(iterations, _checks.number("damping", damping, 0, 1), np.float32),
             message_weight=np.ones(iterations, np.float32),
-            selection=Selection(min(_checks.integer("rho", rho, 0), len(self._matrix)), none),
+            selection=Selection(rho, none),
             neighbours=none,
         )
         algebraic = isinstance(self.decoded_code, AlgebraicCode)
@@ -215,7 +218,7 @@ class SearchingBP(ListDecoder):
         def new_judge() -> Searcher:
             return Searcher(
                 effort=self._effort,
-                corrector=self._tables.for_kernel() if self._tables else None,
+                corrector=self._tables.for_kernel() if self._tables else NO_CORRECTOR,
                 word=np.zeros(n_bits, np.uint8),
                 found=new_candidates(n_bits, self._matrix),
                 basis=new_basis(n_bits, self._matrix),

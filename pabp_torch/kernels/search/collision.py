@@ -208,4 +208,11 @@ def _plausible_price(basis: Basis, found: Candidates, window: int) -> float:
     """
     if len(basis.syndrome) == 1:
         return math.inf
-    return basis.price(~np.uint64(0) << np.uint64(window), 0) / 3
+    total = mean = variance = 0.0
+    for position in basis.pivots[window:64]:
+        cost, chance = np.float64(found.cost[position]), found.chance[position]
+        total += cost
+        mean += cost * chance
+        variance += cost * cost * chance * (1 - chance)
+    # The first bound holds if the LLRs are overrated, the second if the channel is very noisy.
+    return max(total / 3, mean + 5 * math.sqrt(variance))

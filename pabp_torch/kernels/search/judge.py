@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from pabp_torch.kernels.algebraic import Corrector, correct
 from pabp_torch.kernels.compiler import Array, copy, inline, part, stage
 from pabp_torch.kernels.frame import Frame, is_codeword
@@ -19,6 +21,10 @@ to frames that are probably wrong, not to the last doubt about those that are pr
 HOPELESS = 0.01
 """If the longest list had less than this chance of reaching the sent word, none is made again."""
 
+_LINE, _TABLE = np.zeros(0, np.uint32), np.zeros((0, 0), np.uint32)
+NO_CORRECTOR = Corrector(0, 0, *[_LINE] * 3, _TABLE, _LINE, _LINE, _TABLE, *[_LINE] * 8)
+"""For codes without an algebraic decoder. Unlike None, it needs no kernel of its own."""
+
 
 class Effort(NamedTuple):
     list_size: int
@@ -34,7 +40,7 @@ class Searcher(NamedTuple):
     """Stops once the sent codeword is unlikely to be among those that were not visited."""
 
     effort: Effort
-    corrector: Corrector | None
+    corrector: Corrector
     word: Array
     """[n] uint8 scratch for the corrector."""
     found: Candidates
@@ -99,7 +105,8 @@ class Searcher(NamedTuple):
         found, word = self.found, self.word
         for j in range(len(word)):
             word[j] = frame.llr[j] < 0
-        if not _reaches_codeword(self.corrector, word, frame):
+        assisted = self.corrector.field_bits > 0
+        if not (correct(self.corrector, word, 0) if assisted else is_codeword(frame)):
             return False
         length = 0
         for j in range(len(word)):
@@ -107,13 +114,6 @@ class Searcher(NamedTuple):
             length += word[j] != (frame.channel[j] < 0)
         found.add_once(length)
         return found.settled(self.effort.tolerance)
-
-
-@inline
-def _reaches_codeword(corrector: Corrector | None, word: Array, frame: Frame) -> bool:
-    if corrector is None:
-        return is_codeword(frame)
-    return correct(corrector, word, 0)
 
 
 @inline
