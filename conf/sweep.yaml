@@ -9,7 +9,7 @@ defaults:
 ebn0_db: ${oc.select:code.ebn0_db,null}  # The code's range; or 4, or '[3,3.5,4]'
 
 # A point ends at the first of these limits; null is no limit.
-min_errors: 200
+min_errors: 250
 max_frames: 10_000_000
 max_seconds: null
 
