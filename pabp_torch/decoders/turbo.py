@@ -7,7 +7,7 @@ from pabp_torch import _checks
 from pabp_torch.codes import Code
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.presets import get_decoder
-from pabp_torch.decoders.product import ProductDecoder
+from pabp_torch.decoders.product import MAX_ITERATIONS, ProductDecoder
 
 
 class TurboDecoder(ProductDecoder):
@@ -64,27 +64,25 @@ class TurboDecoder(ProductDecoder):
             raise ValueError("component needs the key name, as in {name: osd, order: 1}.")
         name = chosen.pop("name")
         chosen |= {"llr_sign": "p0/p1", "backend": self.backend}
-        halves = range(2 * self.max_iterations)
-        self._use([self._component(name, chosen, half) for half in halves])
+        self._use(self._build_components(name, chosen))
 
-    def _component(self, name: str, chosen: dict[str, Any], half: int) -> Decoder:
-        line_code = self._line_codes[half % 2]
-        plain = get_decoder(name, line_code, **chosen)
+    def _build_components(self, name: str, chosen: dict[str, Any]) -> list[Decoder]:
+        """One for each half-iteration, with its own random picks and its own parameters."""
+        plain = get_decoder(name, self._line_codes[0], **chosen)
         if not plain.soft_output:
             raise ValueError(
                 f"The component {name} has no soft output; use one such as layered_pabp or osd, "
                 "or the decoder chase_pyndiah."
             )
-        # A line that is a codeword already must still say how sure it is.
-        suited = {
-            "min_iterations": int(self.exchange == "extrinsic"),
-            "early_stop": self.early_stop,
-            "learnable": self.learnable,
-        }
+        # A line that stopped at its first codeword would not say how sure it is.
+        suited = {"early_stop": False, "learnable": self.learnable}
         options = {key: value for key, value in suited.items() if key in plain.options} | chosen
-        if "seed" in plain.options:
-            options["seed"] = plain.options["seed"] * 2 * self.max_iterations + half
-        return get_decoder(name, line_code, **options)
+        components = []
+        for half in range(2 * self.max_iterations):
+            if "seed" in plain.options:
+                options["seed"] = 2 * MAX_ITERATIONS * plain.options["seed"] + half
+            components.append(get_decoder(name, self._line_codes[half % 2], **options))
+        return components
 
 
 def _mapping(name: str, value: object) -> dict[str, Any]:
