@@ -148,7 +148,7 @@ class SearchingBP(ListDecoder):
     Args:
         max_iterations: The most matrices to search, over all restarts.
         list_size: The most patterns in a search's list; it tries all their pairs. None takes
-            1024 for each bit of the code, and at most 2^21.
+            1024 for each bit of the code, within 2^16 to 2^21.
         tolerance: Stop once the estimated odds that the sent codeword is still to be found are
             below this.
         restart_after: Iterations before going back to the channel's LLRs.
@@ -187,7 +187,7 @@ class SearchingBP(ListDecoder):
         shape = (iterations // restart_after, padded(self.decoded_code.n_bits))
         deviation = _checks.number("perturbation", perturbation, 0, 1)
         if list_size is None:
-            list_size = min(1024 * self.decoded_code.n_bits, 2**21)
+            list_size = min(max(1024 * self.decoded_code.n_bits, 2**16), 2**21)
         self._effort = Effort(
             list_size=_checks.integer("list_size", list_size, 1, MAX_LIST_SIZE),
             tolerance=_checks.number("tolerance", tolerance, 0, 1),

@@ -157,6 +157,15 @@ def test_the_result_is_as_likely_as_brute_force_finds(name, shape, damage):
     assert name != "ml" or result.proven.all()
 
 
+@pytest.mark.parametrize("name", ["bch63_30", "bch127_22"])
+def test_collisions_find_the_proven_codeword_on_a_very_noisy_channel(name):
+    code = get_code(name)
+    llr = transmit(code, 0.5, 40)[1]
+    exact = pabp.get_decoder("ml", code, max_patterns=10**7)(llr)
+    assert exact.proven.all()
+    assert torch.equal(pabp.get_decoder("pabp_osd", code, max_iterations=2)(llr).bits, exact.bits)
+
+
 def test_ml_claims_a_proof_only_where_it_has_one():
     code = get_code("bch63_36")
     sent, llr = transmit(code, 2.0, 1000)

@@ -47,6 +47,9 @@ class Collisions(NamedTuple):
 
         Returns a cost below which no pattern of free bits was left out.
         """
+        if len(basis.positions) - len(basis.pivots) <= math.log2(size):
+            self._try_all(basis, found, size)
+            return math.inf
         window = _window(basis, found, size)
         free_bits = basis.free(found, window)
         # A narrow window lets more pairs through, so the list must be shorter.
@@ -59,6 +62,16 @@ class Collisions(NamedTuple):
         found.leave_unvisited(self._missed(basis, found, free_bits, limit, singles > 0), limit)
         # Any pattern below 1.5 limits splits into two parts that are each listed.
         return 1.5 * limit if singles else limit
+
+    @inline
+    def _try_all(self, basis: Basis, found: Candidates, size: int) -> None:
+        """The list holds every codeword of so small a code, and pairs would only repeat them."""
+        basis.free(found, 0)
+        for own in range(self._list(basis, math.inf, 0, size)):
+            entry = self.entries[own]
+            if entry["cost"] + basis.price(entry["head"] ^ basis.syndrome[0], 0) <= found.bound():
+                self._score(basis, found, own, 0, entry["cost"])
+        found.leave_unvisited(0.0, math.inf)
 
     @inline
     def _affordable(self, costs: Array, size: int) -> float:
