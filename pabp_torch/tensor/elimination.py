@@ -8,31 +8,46 @@ are passed over in a fixed number of steps, none of which reads a value back to 
 import torch
 from torch import Tensor
 
-from pabp_torch.tensor.packed import unpack
+from pabp_torch.tensor.packed import dense
 from pabp_torch.tensor.selection import COLUMN_MASK
 
-_LAST = torch.iinfo(torch.int64).max
+# After every priority. It names column 0, so a row of zeros is harmlessly added to others.
+_LAST = 1 << 62
 
 
 def eliminate(matrix: Tensor, priority: Tensor) -> tuple[Tensor, Tensor]:
-    """Reduce packed matrices [batch, M, words] of full rank for `priority` [batch, n].
+    """Reduce packed matrices [batch, M, words] for `priority` [batch, n].
 
     Returns the matrices, with their rows in the order of their pivots, and the pivots [batch, M].
     """
     _, rows, words = matrix.shape
-    leaders = []
+    table = _leader_table(priority, words)
+    shifts = torch.arange(0, 64, 4, device=matrix.device)
+    # With the rows along the last axis, the XORs run over long stretches of memory.
+    matrix, leaders = dense(matrix.mT), []
     for row in range(rows):
-        addend = matrix[:, row]
-        leader = torch.where(unpack(addend, priority.shape[1]), priority, _LAST).amin(1)
-        leaders.append(leader)
-        column = (leader & COLUMN_MASK)[:, None, None]
-        holders = matrix.gather(2, (column >> 6).expand(-1, rows, 1)) >> (column & 63) & 1
-        holders[:, row] = 0
-        matrix = matrix ^ holders * addend[:, None]
-    ranked, order = torch.stack(leaders, 1).sort(1)
-    return matrix.gather(1, order[:, :, None].expand(-1, -1, words)), ranked & COLUMN_MASK
+        addend = matrix.narrow(2, row, 1)
+        nibbles = (addend >> shifts & 15).flatten(1).unsqueeze(1)
+        leader = table.gather(1, nibbles).amin(2, keepdim=True)
+        leaders.append(leader.squeeze(1))
+        word = (leader & COLUMN_MASK) >> 6
+        holders = matrix.gather(1, word.expand(-1, 1, rows)) >> (leader & 63) & 1
+        holders.select(2, row).zero_()
+        matrix = matrix ^ holders * addend
+    ranked, order = torch.cat(leaders, 1).sort(1)
+    return matrix.mT.gather(1, order.unsqueeze(2).expand(-1, -1, words)), ranked & COLUMN_MASK
+
+
+def _leader_table(priority: Tensor, words: int) -> Tensor:
+    """[batch, 16, nibbles]: the best priority of each subset of each four adjacent columns."""
+    padded = torch.nn.functional.pad(priority, (0, 64 * words - priority.shape[1]))
+    columns = dense(padded.unflatten(1, (-1, 4)).mT).split(1, 1)
+    table = torch.full_like(columns[0], _LAST)
+    for column in columns:
+        table = torch.cat([table, table.minimum(column)], 1)
+    return table
 
 
 def connect(matrix: Tensor, neighbours: Tensor) -> Tensor:
     """The degree-2 connection: add to each row its neighbour [M], if it has one (-1 if not)."""
-    return matrix ^ matrix.index_select(1, neighbours.clamp(min=0)) * (neighbours >= 0)[:, None]
+    return matrix ^ matrix.index_select(1, neighbours.clamp(min=0)) * (neighbours >= 0).unsqueeze(1)

@@ -55,4 +55,4 @@ def work_of(
 
 def unsatisfied_checks(checks: Tensor, llr: Tensor) -> Tensor:
     """[batch, M] bool: the syndrome of the signs of `llr` under `checks` [batch, M, n] bool."""
-    return (checks & (llr < 0)[:, None]).sum(2, dtype=torch.uint8) % 2 == 1
+    return (checks & (llr < 0).unsqueeze(1)).sum(2, dtype=torch.uint8) % 2 == 1

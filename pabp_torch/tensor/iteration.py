@@ -104,16 +104,16 @@ def _adapt(frames: Frames, plan: Plan, iteration: int) -> tuple[Frames, Tensor]:
     priority = by_score(plan.ranking(llr, iteration)) if plan.ranking else by_reliability(llr)
     if plan.rho:
         flipped = (llr < 0) != (frames.prior < 0)
-        priority = perturb(priority, flipped, len(plan.matrix), plan.rho, plan.shuffles[iteration])
+        priority = perturb(priority, flipped, len(plan.matrix), plan.rho, plan.shuffles.select(0, iteration))
         work = work_of(llr, comparisons=llr.shape[1] + flipped.sum(1))
     reduced, pivots = eliminate(frames.reduced, priority)
-    checks = connect(reduced, plan.neighbours[iteration]) if plan.neighbours.numel() else reduced
+    checks = connect(reduced, plan.neighbours.select(0, iteration)) if plan.neighbours.numel() else reduced
     return replace(frames, reduced=reduced, pivots=pivots, checks=checks), work
 
 
 def _pass_and_damp(frames: Frames, plan: Plan, iteration: int) -> tuple[Frames, Tensor]:
     step = Step(
-        weight=None if plan.message_weight is None else plan.message_weight[iteration],
+        weight=None if plan.message_weight is None else plan.message_weight.select(0, iteration),
         remember=(iteration + 1) % plan.local_iterations > 0,
         may_stop=iteration >= plan.min_iterations,
     )
@@ -123,7 +123,7 @@ def _pass_and_damp(frames: Frames, plan: Plan, iteration: int) -> tuple[Frames, 
     if plan.update:
         llr = plan.update(frames.prior, messages.extrinsic, iteration).to(frames.prior.dtype)
     else:
-        llr = frames.prior + plan.damping[iteration] * messages.extrinsic
+        llr = frames.prior + plan.damping.select(0, iteration) * messages.extrinsic
     if messages.solved is not None:
         llr = torch.where(messages.solved[:, None], frames.prior + messages.extrinsic, llr)
     sent = messages.sent if step.remember else None
@@ -133,5 +133,5 @@ def _pass_and_damp(frames: Frames, plan: Plan, iteration: int) -> tuple[Frames, 
 def _complete(history: list[Tensor], final: Tensor, iterations: Tensor, length: int) -> Tensor:
     """[batch, length, n], in which a frame holds its output from its last iteration on."""
     stacked = torch.stack(history + [final] * (length - len(history)), 1)
-    over = torch.arange(1, length + 1, device=final.device) >= iterations[:, None]
-    return torch.where(over[:, :, None], final[:, None], stacked)
+    over = torch.arange(1, length + 1, device=final.device) >= iterations.unsqueeze(1)
+    return torch.where(over.unsqueeze(2), final.unsqueeze(1), stacked)

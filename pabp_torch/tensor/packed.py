@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor
 
+_DIAGONAL = 0x8040201008040201 - 2**64
+
 
 def pack(bits: Tensor) -> Tensor:
     """[..., n] bits as [..., words] int64."""
@@ -13,6 +15,12 @@ def pack(bits: Tensor) -> Tensor:
 
 def unpack(words: Tensor, n_bits: int) -> Tensor:
     """[..., words] int64 as [..., n_bits] bool."""
-    octets = words.contiguous().view(torch.uint8)
-    places = torch.arange(8, dtype=torch.uint8, device=words.device)
-    return (octets.unsqueeze(-1) >> places & 1).flatten(-2)[..., :n_bits].bool()
+    # Eight copies of each byte, of which the k-th keeps only bit k.
+    octets = dense(words).view(torch.uint8).long()
+    spread = octets * 0x0101010101010101 & _DIAGONAL
+    return spread.view(torch.uint8).narrow(-1, 0, n_bits).bool()
+
+
+def dense(values: Tensor) -> Tensor:
+    """A contiguous copy."""
+    return values.clone(memory_format=torch.contiguous_format)

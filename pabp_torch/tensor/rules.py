@@ -66,8 +66,8 @@ class MinSum:
     def join_others(self, soft_bits: Tensor) -> Tensor:
         signs = _signs(soft_bits)
         two = (soft_bits * signs).topk(2, largest=False)
-        smallest = two.values[..., :1].expand_as(signs)
-        magnitudes = smallest.scatter(-1, two.indices[..., :1], two.values[..., 1:])
+        smallest, second = two.values.split(1, -1)
+        magnitudes = smallest.expand_as(signs).scatter(-1, two.indices.narrow(-1, 0, 1), second)
         return magnitudes * signs * signs.prod(-1, keepdim=True)
 
     def message(self, soft_bits: Tensor, weight: Weight) -> Tensor:

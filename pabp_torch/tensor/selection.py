@@ -36,9 +36,9 @@ def perturb(priority: Tensor, flipped: Tensor, rows: int, rho: int, shuffle: Ten
             lowest LLRs stand in for the random picks.
     """
     least_reliable = priority.topk(rows, largest=False).values  # URL
-    kept = priority < least_reliable[:, rows - rho, None]  # URL1
-    reliable = priority > least_reliable[:, -1:]  # RL
-    unstable = priority.masked_fill(~(flipped & reliable), -1).topk(rho)  # Z, the largest first
+    kept = priority < least_reliable.narrow(1, rows - rho, 1)  # URL1
+    reliable = priority > least_reliable.narrow(1, rows - 1, 1)  # RL
+    unstable = torch.where(flipped & reliable, priority, -1).topk(rho)  # Z, the largest first
     found = unstable.values >= 0
 
     priority = torch.where(kept, priority + _PROMOTION, priority)

@@ -36,11 +36,11 @@ class Partial:
 
     def _select_edges(self, checks: Tensor, frames: Frames) -> Tensor:
         weak_bits = frames.llr.abs() < self.threshold
-        weak_checks = (checks & weak_bits[:, None]).any(2, keepdim=True)
+        weak_checks = (checks & weak_bits.unsqueeze(1)).any(2, keepdim=True)
         if self.targets == "pivots":
             assert frames.pivots is not None
             targets = torch.zeros_like(weak_bits).scatter(1, frames.pivots, True)
         else:
             targets = weak_bits if self.targets == "weak" else torch.ones_like(weak_bits)
-        unsatisfied = unsatisfied_checks(checks, frames.llr)[:, :, None]
-        return checks & (unsatisfied | weak_checks & targets[:, None])
+        unsatisfied = unsatisfied_checks(checks, frames.llr).unsqueeze(2)
+        return checks & (unsatisfied | weak_checks & targets.unsqueeze(1))

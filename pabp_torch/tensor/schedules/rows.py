@@ -12,7 +12,7 @@ def flooding(
     checks: Tensor, frames: Frames, rule: Rule, step: Step, selected: Tensor | None = None
 ) -> Messages:
     """Update the `selected` edges [batch, M, n], or all, from the same LLRs."""
-    posterior = (frames.prior + frames.extrinsic)[:, None]
+    posterior = (frames.prior + frames.extrinsic).unsqueeze(1)
     sent = _update(posterior, checks, frames.sent, selected, rule, step)
     return Messages(sent.sum(1), sent, count_updates(checks if selected is None else selected))
 

@@ -11,9 +11,9 @@ from pabp_torch.tensor.schedules.step import Messages, Step
 
 def shuffled(checks: Tensor, frames: Frames, rule: Rule, step: Step) -> Messages:
     edges = checks.to(frames.prior.dtype)
-    posterior = (frames.prior + frames.extrinsic)[:, None]
+    posterior = (frames.prior + frames.extrinsic).unsqueeze(1)
     old = rule.soft_bits(posterior if frames.sent is None else posterior - frames.sent, edges)
-    no_bit = torch.zeros_like(edges[:, :, 0])
+    no_bit = torch.zeros_like(edges.select(2, 0))
     nothing = rule.soft_bits(no_bit, no_bit)
 
     # For each column, the join of the bits to its right, which still speak from the last pass.
@@ -24,7 +24,7 @@ def shuffled(checks: Tensor, frames: Frames, rule: Rule, step: Step) -> Messages
     before, sent = nothing, []
     for prior, column in zip(frames.prior.unbind(1), edges.unbind(2), strict=True):
         messages = rule.message(rule.join(before, after.pop()), step.weight) * column
-        answers = (prior + messages.sum(1))[:, None] - messages
+        answers = (prior + messages.sum(1)).unsqueeze(1) - messages
         before = rule.join(before, rule.soft_bits(answers, column))
         sent.append(messages)
     stacked = torch.stack(sent, 2)
