@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pabp_torch.kernels.compiler import Array, copy, inline, kernel
+from pabp_torch.kernels.denormals import flush_denormals, restore_denormals
 from pabp_torch.kernels.elimination import connect, eliminate
 from pabp_torch.kernels.frame import Frame, damp, new_frame, restart
 from pabp_torch.kernels.rules import Rule
@@ -82,6 +83,7 @@ def belief_propagation(
     schedule: Any,
     judge: Any,
 ) -> None:
+    mode = flush_denormals()
     for index in range(start, stop):
         copy(frame.channel[: frame.n_bits], llr[index])
         restart(frame)
@@ -97,6 +99,7 @@ def belief_propagation(
             output.bits[index, j] = frame.llr[j] < 0
         for later in range(max(iterations - 1, 0), len(history)):
             copy(history[later], frame.llr)
+    restore_denormals(mode)
 
 
 @inline

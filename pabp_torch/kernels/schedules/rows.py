@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from pabp_torch.kernels.compiler import Array, inline, part, stage
 from pabp_torch.kernels.frame import Frame, count_updates
 from pabp_torch.kernels.packed import weight as degree
@@ -56,7 +58,14 @@ def sweep(
         edges += count
         if count == 0 and (step.resumed or not step.remember):
             continue
-        if _update_check(state, rule, checks[row], selected[row], state.sent[row], step):
+        check, sent = checks[row], state.sent[row]
+        if step.weight == 1 and not (step.resumed or step.remember):
+            # The usual step as constants, so that it gets loops without branches.
+            usual = Step(np.float32(1), False, False, False)
+            must_spill = _update_check(state, rule, check, selected[row], sent, usual)
+        else:
+            must_spill = _update_check(state, rule, check, selected[row], sent, step)
+        if must_spill:
             _spill(lines, rule, extrinsic)
             if state.layered:
                 _refresh(lines, rule, prior, extrinsic)
