@@ -29,6 +29,7 @@ from pabp_torch.decoders import (
     get_decoder,
 )
 from pabp_torch.simulation.channel import awgn_llr
+from pabp_torch.stages import check_update, eliminate, select_bits
 
 __all__ = [
     "BCH",
@@ -52,8 +53,11 @@ __all__ = [
     "bits_to_bytes",
     "bits_to_symbols",
     "bytes_to_bits",
+    "check_update",
+    "eliminate",
     "get_code",
     "get_decoder",
     "load_code",
+    "select_bits",
     "symbols_to_bits",
 ]

@@ -1,0 +1,100 @@
+"""The stages of an iteration, for assembling a decoder of one's own.
+
+All take any leading shape and run on the device of their input. LLRs are positive for 0.
+"""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from pabp_torch import _checks
+from pabp_torch.codes.limits import MAX_BITS
+from pabp_torch.decoders.frames import LLR_LIMIT
+from pabp_torch.decoders.schedules import rule_forms
+from pabp_torch.tensor import elimination, selection
+from pabp_torch.tensor.packed import pack, unpack
+from pabp_torch.tensor.rules import check_messages
+
+
+def select_bits(
+    llr: Tensor,
+    count: int,
+    *,
+    rho: int = 0,
+    previous: Tensor | None = None,
+    random_order: Tensor | Sequence[int] | None = None,
+) -> Tensor:
+    """The columns [..., n] in the order in which they should become pivots (SubAlg-1).
+
+    First come the `count - rho` least reliable bits, then `rho` picks, then all others by
+    reliability. The picks are reliable bits whose sign differs from `previous`, the largest first,
+    filled up from `random_order`.
+
+    Args:
+        llr: [..., n].
+        count: The number of pivots, n_bits - k_bits.
+        previous: [..., n] the LLRs of the previous iteration.
+        random_order: A permutation of the n columns, such as `torch.randperm(n)`. With None the
+            lowest LLRs fill up the picks.
+    """
+    n_bits = _checks.integer("The number of bits", llr.shape[-1], 1, MAX_BITS)
+    count = _checks.integer("count", count, 1, n_bits)
+    priority = selection.by_reliability(llr.reshape(-1, n_bits))
+    if _checks.integer("rho", rho, 0, count):
+        flipped = (llr < 0) != ((llr if previous is None else previous) < 0)
+        shuffle = torch.as_tensor([] if random_order is None else random_order).to(priority)
+        if random_order is not None and shuffle.shape != (n_bits,):
+            raise ValueError(f"random_order must be a permutation of all {n_bits} columns.")
+        priority = selection.perturb(
+            priority, flipped.reshape(-1, n_bits), count, rho, shuffle[:count]
+        )
+    return priority.argsort().reshape(llr.shape)
+
+
+def eliminate(H: Tensor, order: Tensor) -> tuple[Tensor, Tensor]:
+    """Reduce `H` so that the first independent columns of `order` [..., n] have a single 1.
+
+    Args:
+        H: [M, n] or [..., M, n] zeros and ones.
+
+    Returns:
+        The matrices [..., M, n] uint8 and each row's pivot column [..., M], in the order of
+        `order`. Redundant rows come last, as zeros with pivot -1.
+    """
+    _require_width(H, order, "order")
+    rows, n_bits = H.shape[-2:]
+    leading = order.shape[:-1]
+    matrices = pack(H.to(order.device)).expand(*leading, -1, -1)
+    reduced, pivots = elimination.eliminate(
+        matrices.reshape(-1, *matrices.shape[-2:]),
+        selection.by_rank(order.reshape(-1, n_bits).argsort()),
+    )
+    pivots = pivots.masked_fill((reduced == 0).all(-1), -1)
+    bits = unpack(reduced, n_bits).byte()
+    return bits.reshape(*leading, rows, n_bits), pivots.reshape(*leading, rows)
+
+
+def check_update(H: Tensor, llr: Tensor, *, check_rule: str = "sum-product") -> Tensor:
+    """The message [..., M, n] of each check to each bit, 0 off the edges. Differentiable.
+
+    Args:
+        H: [M, n] or [..., M, n] zeros and ones.
+        llr: What the bits say: [..., 1, n] to all checks alike, or [..., M, n] to each.
+    """
+    _require_width(H, llr, "llr")
+    if llr.ndim < 2 or llr.shape[-2] not in (1, H.shape[-2]):
+        raise ValueError(
+            f"llr must have shape [..., 1, n] or [..., {H.shape[-2]}, n], not {list(llr.shape)}; "
+            "for one LLR a bit, pass llr.unsqueeze(-2)."
+        )
+    llr = llr.to(torch.promote_types(llr.dtype, torch.float32)).clamp(-LLR_LIMIT, LLR_LIMIT)
+    return check_messages(rule_forms(check_rule).tensor, llr, H.to(llr), None)
+
+
+def _require_width(H: Tensor, other: Tensor, name: str) -> None:
+    if H.ndim < 2 or other.shape[-1:] != H.shape[-1:] or H.shape[-1] > MAX_BITS:
+        raise ValueError(
+            f"H must have shape [..., M, n] and {name} [..., n], with n at most {MAX_BITS:,}, "
+            f"not {list(H.shape)} and {list(other.shape)}."
+        )
