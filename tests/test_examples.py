@@ -1,0 +1,22 @@
+import runpy
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+def main_of(name):
+    return runpy.run_path(str(EXAMPLES / name))["main"]
+
+
+def test_the_front_end_learns_to_distrust_impulses():
+    errors = main_of("impulsive_noise.py")(steps=50, test_frames=3000)
+    assert errors["learned"] < errors["Gaussian"] / 3
+
+
+def test_the_decoder_works_inside_sionna():
+    pytest.importorskip("sionna.phy")
+    rates = main_of("sionna_qam.py")(batch_size=500, batches=1)
+    assert rates[0] > 0.05
+    assert rates[-1] < 0.02
