@@ -1,0 +1,115 @@
+"""How a decoder scales and what it costs: threads, latency, memory and operator calls."""
+
+import time
+from typing import Any
+
+import numpy as np
+import torch
+from torch.utils._python_dispatch import TorchDispatchMode
+
+import pabp_torch as pabp
+from benchmarks.measure import (
+    Table,
+    isolated,
+    memory_mb,
+    ours,
+    reset_peak,
+    source_of,
+    time_decoder,
+)
+from pabp_torch.decoders.result import tensors_of
+
+_WORK = ("rs31_25", 4.0)
+
+
+def threads(seconds: float) -> Table:
+    """frames per second on rs31_25 at 4 dB."""
+    yield ["decoder", "1 thread", "2 threads", "ratio"]
+    source = source_of(*_WORK)
+    for name in ("layered_pabp", "hd_pabp", "ml"):
+        rates = []
+        for count in (1, 2):
+            torch.set_num_threads(count)
+            rates.append(time_decoder(ours(source.code, name), source, 16384, seconds).rate)
+        yield [name, *(f"{rate:,.0f}" for rate in rates), f"{rates[1] / rates[0]:.2f}"]
+
+
+def latency(seconds: float) -> Table:
+    """microseconds for a call with one frame of rs31_25 at 4 dB."""
+    yield ["decoder", "median", "99th percentile"]
+    source = source_of(*_WORK)
+    frames = torch.from_numpy(source.draw(0, 3000).llr)
+    for name in ("bm", "layered_pabp", "hd_pabp", "ml", "pabp_osd"):
+        decoder, times = pabp.get_decoder(name, source.code), []
+        for llr in frames:
+            start = time.perf_counter()
+            decoder(llr)
+            times.append(time.perf_counter() - start)
+        yield [name, *(f"{1e6 * each:.0f}" for each in np.percentile(times[1:], [50, 99]))]
+
+
+def memory(seconds: float) -> Table:
+    """peak MB of layered_pabp on rs31_25, beyond input and output."""
+    yield ["call", "frames", "MB"]
+    for backend, frames in (("kernel", 100_000), ("tensor", 10_000)):
+        for count in (frames, 10 * frames):
+            yield [backend, f"{count:,}", f"{isolated(_working_memory, backend, count):.0f}"]
+    for checkpoint in (False, True):
+        label = f"5 iterations forward and backward, checkpoint={checkpoint}"
+        yield [label, "256", f"{isolated(_training_memory, checkpoint):.0f}"]
+
+
+def _working_memory(backend: str, frames: int) -> float:
+    source = source_of(*_WORK)
+    decoder = pabp.get_decoder("layered_pabp", source.code, max_iterations=5, backend=backend)
+    llr = torch.from_numpy(source.draw(0, frames).llr)
+    decoder(llr[:10])
+    reset_peak()
+    before = memory_mb("VmRSS")
+    output = sum(field.nbytes for field in tensors_of(decoder(llr)).values())
+    return memory_mb("VmHWM") - before - output / 2**20
+
+
+def _training_memory(checkpoint: bool) -> float:
+    source = source_of(*_WORK)
+    options = {"max_iterations": 5, "early_stop": False, "learnable": True}
+    decoder = pabp.get_decoder("layered_pabp", source.code, checkpoint=checkpoint, **options)
+    llr = torch.from_numpy(source.draw(0, 256).llr).requires_grad_()
+    decoder(llr[:1]).llr.sum().backward()
+    reset_peak()
+    before = memory_mb("VmRSS")
+    decoder(llr).llr.sum().backward()
+    return memory_mb("VmHWM") - before
+
+
+class _Counter(TorchDispatchMode):
+    """Counts the operators that would launch work on a GPU, and those that would wait for it."""
+
+    calls = waits = 0
+
+    def __torch_dispatch__(
+        self, operator: Any, types: Any, args: Any = (), kwargs: Any = None
+    ) -> Any:
+        self.calls += not operator.is_view
+        self.waits += operator.overloadpacket.__name__ in ("nonzero", "_local_scalar_dense")
+        return operator(*args, **kwargs or {})
+
+
+def operators(seconds: float) -> Table:
+    """for each iteration of the tensor back end on rs31_25, whatever the batch size."""
+    yield ["decoder", "operator calls", "host synchronizations", "with early_stop=false"]
+    source = source_of("rs31_25", 0)
+    llr = torch.from_numpy(source.draw(0, 64).llr)
+
+    def per_iteration(name: str, early_stop: bool) -> np.ndarray:
+        counts = []
+        for limit in (1, 2):
+            options = {"max_iterations": limit, "early_stop": early_stop, "backend": "tensor"}
+            decoder = pabp.get_decoder(name, source.code, **options)
+            with _Counter() as counter:
+                decoder(llr)
+            counts.append(np.array([counter.calls, counter.waits]))
+        return counts[1] - counts[0]
+
+    for name in ("abp", "layered_pabp", "pl_pabp"):
+        yield [name, *map(str, per_iteration(name, True)), str(per_iteration(name, False)[1])]

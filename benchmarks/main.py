@@ -1,0 +1,29 @@
+"""Measure speed and memory, as ratios within one run. Needs Linux and an idle machine."""
+
+import argparse
+
+from benchmarks import commands, library, races
+from pabp_torch.reporting.terminal import print_table
+
+SECTIONS = {
+    "peers": races.against_peers,
+    "decoders": races.every_decoder,
+    "threads": library.threads,
+    "latency": library.latency,
+    "memory": library.memory,
+    "operators": library.operators,
+    "sweep": commands.sweep,
+    "start": commands.start_up,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
+    parser.add_argument("--seconds", type=float, default=4, help="for each timing (default: 4)")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"there is no section {unknown.pop()!r}; choose from {', '.join(SECTIONS)}")
+    for name in arguments.sections or SECTIONS:
+        print(f"\n{name}: {SECTIONS[name].__doc__}", flush=True)
+        print_table(list(SECTIONS[name](arguments.seconds)))
