@@ -1,0 +1,35 @@
+# `make sweep` and `make test` set up .venv on first use. ARGS adds arguments to a command.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: sweep test lint tensorboard benchmark install peers
+
+sweep: install
+	$(BIN)/python scripts/sweep.py code=rs31_25 decoder=hd_pabp $(ARGS)
+
+test: peers
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: peers
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+tensorboard: install
+	$(BIN)/tensorboard --logdir outputs $(ARGS)
+
+benchmark: peers
+	$(BIN)/python scripts/benchmark.py $(ARGS)
+
+install: .venv/installed
+peers: .venv/installed-peers
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(PIP) torch==2.13.0 --editable .
+	touch $@
+
+.venv/installed-peers: .venv/installed
+	$(PIP) --editable ".[dev,peers,slurm]"
+	touch $@
