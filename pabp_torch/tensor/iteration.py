@@ -104,10 +104,16 @@ def _adapt(frames: Frames, plan: Plan, iteration: int) -> tuple[Frames, Tensor]:
     priority = by_score(plan.ranking(llr, iteration)) if plan.ranking else by_reliability(llr)
     if plan.rho:
         flipped = (llr < 0) != (frames.prior < 0)
-        priority = perturb(priority, flipped, len(plan.matrix), plan.rho, plan.shuffles.select(0, iteration))
+        priority = perturb(
+            priority, flipped, len(plan.matrix), plan.rho, plan.shuffles.select(0, iteration)
+        )
         work = work_of(llr, comparisons=llr.shape[1] + flipped.sum(1))
     reduced, pivots = eliminate(frames.reduced, priority)
-    checks = connect(reduced, plan.neighbours.select(0, iteration)) if plan.neighbours.numel() else reduced
+    checks = (
+        connect(reduced, plan.neighbours.select(0, iteration))
+        if plan.neighbours.numel()
+        else reduced
+    )
     return replace(frames, reduced=reduced, pivots=pivots, checks=checks), work
 
 
