@@ -148,4 +148,4 @@ class IterativeDecoder(Decoder):
     def _tensor_elements(self) -> int:
         # A pass by rows holds its matrix as bytes and its messages one row at a time.
         by_rows = self._schedule.by_rows and self._matrices.local_iterations == 1
-        return self._matrices.matrix.size // (4 if by_rows else 1)
+        return self._matrices.matrix.size // (10 if by_rows else 1)

@@ -20,32 +20,34 @@ def eliminate(matrix: Tensor, priority: Tensor) -> tuple[Tensor, Tensor]:
 
     Returns the matrices, with their rows in the order of their pivots, and the pivots [batch, M].
     """
-    _, rows, words = matrix.shape
+    batch, rows, words = matrix.shape
     table = _leader_table(priority, words)
     shifts = torch.arange(0, 64, 4, device=matrix.device)
+    places = torch.arange(16 * words, device=matrix.device)
+    first_words = words * torch.arange(batch, device=matrix.device)
     # With the rows along the last axis, the XORs run over long stretches of memory.
     matrix, leaders = dense(matrix.mT), []
     for row in range(rows):
         addend = matrix.narrow(2, row, 1)
-        nibbles = (addend >> shifts & 15).flatten(1).unsqueeze(1)
-        leader = table.gather(1, nibbles).amin(2, keepdim=True)
-        leaders.append(leader.squeeze(1))
-        word = (leader & COLUMN_MASK) >> 6
-        holders = matrix.gather(1, word.expand(-1, 1, rows)) >> (leader & 63) & 1
-        holders.select(2, row).zero_()
-        matrix = matrix ^ holders * addend
-    ranked, order = torch.cat(leaders, 1).sort(1)
+        nibbles = (addend >> shifts & 15).flatten(1)
+        leader = table.gather(1, places.add(nibbles, alpha=len(places))).amin(1)
+        leaders.append(leader)
+        word = matrix.flatten(0, 1).index_select(0, first_words + ((leader & COLUMN_MASK) >> 6))
+        holders = word >> (leader & 63).unsqueeze(1) & 1
+        holders.select(1, row).zero_()
+        matrix = matrix ^ holders.unsqueeze(1) * addend
+    ranked, order = torch.stack(leaders, 1).sort(1)
     return matrix.mT.gather(1, order.unsqueeze(2).expand(-1, -1, words)), ranked & COLUMN_MASK
 
 
 def _leader_table(priority: Tensor, words: int) -> Tensor:
-    """[batch, 16, nibbles]: the best priority of each subset of each four adjacent columns."""
+    """[batch, 16 × nibbles]: the best priority of each subset of each four adjacent columns."""
     padded = torch.nn.functional.pad(priority, (0, 64 * words - priority.shape[1]))
     columns = dense(padded.unflatten(1, (-1, 4)).mT).split(1, 1)
     table = torch.full_like(columns[0], _LAST)
     for column in columns:
         table = torch.cat([table, table.minimum(column)], 1)
-    return table
+    return table.flatten(1)
 
 
 def connect(matrix: Tensor, neighbours: Tensor) -> Tensor:

@@ -27,7 +27,7 @@ def test_a_kernel_is_compiled_once_and_again_after_any_edit(tmp_path):
     kernels = tmp_path / "pabp_torch" / "kernels"
     kernels.mkdir(parents=True)
     (kernels.parent / "__init__.py").touch()
-    for name in ("cache.py", "compiler.py"):
+    for name in ("cache.py", "compiler.py", "linking.py"):
         shutil.copy(Path(pabp_torch.__file__).parent / "kernels" / name, kernels)
     (kernels / "caller.py").write_text(CALLER)
 
