@@ -2,17 +2,17 @@
 defaults:
   - command
   - code: bch63_45
-  - decoder: layered_pabp
+  - decoder: abp
   - _self_
 
 decoder:
   max_iterations: 3
   learnable: true
 
-ebn0_db: 4.0
-steps: 400
+ebn0_db: 3.5
+steps: 300
 batch_size: 1024
-learning_rate: 0.03
+learning_rate: 0.04
 loss: frame  # frame (a smooth frame error rate) or bits (cross-entropy)
 validation_frames: 100_000  # For the curves, and for choosing the constant damping to beat
 test_frames: 500_000  # For the final table

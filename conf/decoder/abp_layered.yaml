@@ -2,5 +2,5 @@
 defaults: [shared/adaptive@_here_, _self_]
 name: abp_layered
 schedule: layered
-damping: 0.12
+damping: 0.2
 rho: 0

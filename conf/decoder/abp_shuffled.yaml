@@ -2,5 +2,6 @@
 defaults: [shared/adaptive@_here_, _self_]
 name: abp_shuffled
 schedule: shuffled
-damping: 0.12
+damping: 0.2
+message_weight: 0.3
 rho: 0

@@ -4,4 +4,5 @@ name: dp_rbp
 schedule: dp_rbp
 damping: 0.12
 rho: 0
-min_residual: 0.01
+message_weight: 0.4
+min_residual: 0.05

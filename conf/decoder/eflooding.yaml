@@ -4,4 +4,4 @@ name: eflooding
 schedule: eflooding
 damping: 0.12
 rho: 0
-threshold: 8.0
+threshold: {default: 7.0, rs31_25: 5.0}

@@ -4,4 +4,5 @@ name: lrbp
 schedule: lrbp
 damping: 0.12
 rho: 0
-min_residual: 0.01
+message_weight: 0.45
+min_residual: 0.05

@@ -3,6 +3,6 @@ defaults: [shared/adaptive@_here_, _self_]
 name: pl_pabp
 schedule: partial
 damping: 0.12
-rho: null
+rho: 1
 edge_rule: paper
 threshold: 4.0

@@ -7,8 +7,8 @@ component:
   threshold: 4.0
   max_iterations: 5
   local_iterations: 5
-  damping: 0.85
-  rho: 2
+  damping: 1.0
+  rho: 1
 exchange: posterior
 extrinsic_weight: 1.0
 failure_weight: 0.0

@@ -3,8 +3,13 @@ defaults: [shared/turbo@_here_, _self_]
 name: turbo_pabp
 component:
   name: layered_pabp
-  max_iterations: 4
-  local_iterations: 2
-  damping: [0.07, 0.07, 0.8, 0.8]
-  rho: 1
-extrinsic_weight: 0.45
+  max_iterations: {default: 3, rs15_11_product: 4}
+  local_iterations: {default: 3, rs15_11_product: 2}
+  damping: {default: 1.0, rs15_11_product: [0.16, 0.16, 0.8, 0.8]}
+  message_weight: {default: 1.0, rs15_11_product: 0.92}
+  rho: {default: 0, rs15_11_product: 1}
+extrinsic_weight:
+  default: [0.67, 0.7, 0.73, 0.75, 0.78, 0.8]
+  rs15_11_product: [0.65, 0.64, 0.63, 0.61, 0.6, 0.59]
+  ebch32_26_product: 0.8
+  ebch64_57_product: 0.85

@@ -101,7 +101,8 @@ def _measure(row: Row, metric: str) -> tuple[float, float, float] | None:
     if metric == "ber":
         if "ber" not in row:
             return None
-        return row["ber"], row.get("ber_low", row["ber"]), row.get("ber_high", row["ber"])
+        ber: float = row["ber"]
+        return ber, row.get("ber_low", ber), row.get("ber_high", ber)
     names = [f"mean_{name}" for name in (WORK_COUNTERS if metric == "work" else [metric])]
     if not all(name in row for name in names):
         return None

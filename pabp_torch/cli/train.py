@@ -13,6 +13,8 @@ from pabp_torch import _checks
 from pabp_torch.cli import app
 from pabp_torch.cli.components import build_code, build_decoder
 from pabp_torch.decoders.base import Decoder
+from pabp_torch.decoders.iterative import IterativeDecoder
+from pabp_torch.decoders.product import ProductDecoder
 from pabp_torch.decoders.weights import save_weights
 from pabp_torch.reporting import terminal
 from pabp_torch.reporting.events import Events
@@ -39,6 +41,7 @@ def _train(cfg: DictConfig) -> None:
         )
     device = choose_device(cfg.device)
     decoder = build_decoder(cfg.decoder, build_code(cfg.code)).to(device)
+    assert isinstance(decoder, IterativeDecoder | ProductDecoder)
     if not any(parameter.requires_grad for parameter in decoder.parameters()):
         raise ValueError("There is nothing to train with decoder.learnable=false.")
     ebn0_db = _checks.number("ebn0_db", cfg.ebn0_db, -EBN0_LIMIT_DB, EBN0_LIMIT_DB)
@@ -66,7 +69,7 @@ def _train(cfg: DictConfig) -> None:
     folder = _folder(cfg, decoder)
     events = Events("train")
     events.text("config", OmegaConf.to_yaml(cfg))
-    rivals = {"before training": copy.deepcopy(decoder)}
+    rivals: dict[str, Decoder] = {"before training": copy.deepcopy(decoder)}
     with locked(folder):
         with terminal.progress("Training") as show:
             for step, loss in enumerate(losses, 1):

@@ -60,7 +60,7 @@ class AdaptiveBP(IterativeDecoder):
         local_iterations: int = 1,
         edge_rule: str = "paper",
         threshold: float = 4.0,
-        min_residual: float = 0.01,
+        min_residual: float = 0.2,
         ranking: nn.Module | None = None,
         update: nn.Module | None = None,
         **options: Any,

@@ -28,7 +28,7 @@ class Decoder(nn.Module):
         backend: "kernel" (Numba, CPU), "tensor" (torch, any device, gradients) or "auto".
     """
 
-    code_type: ClassVar[type[Code]] = Code
+    code_type: ClassVar[type] = Code
     """The kind of code that the decoder takes."""
     backends: ClassVar[tuple[str, ...]] = ("kernel", "tensor")
     soft_output: ClassVar[bool] = True

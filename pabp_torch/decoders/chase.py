@@ -12,7 +12,7 @@ from pabp_torch.decoders.algebraic import AlgebraicTables
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.frames import LLR_LIMIT
 from pabp_torch.decoders.product import ProductDecoder
-from pabp_torch.decoders.result import DecodeResult
+from pabp_torch.decoders.result import DecodeResult, from_arrays
 from pabp_torch.kernels import chase as kernels
 from pabp_torch.kernels.algebraic import SMALLEST_LLR
 from pabp_torch.kernels.threads import Worker, for_frames
@@ -69,8 +69,10 @@ class Chase(Decoder):
             )
 
         for_frames(len(frames), make_worker)
-        fields = bits, output, valid, np.ones(len(frames), np.int64)
-        return DecodeResult(*map(torch.from_numpy, fields), extrinsic=torch.from_numpy(extrinsic))
+        iterations = np.ones(len(frames), np.int64)
+        return from_arrays(
+            bits=bits, llr=output, valid=valid, iterations=iterations, extrinsic=extrinsic
+        )
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
         corrector = self._tables.for_tensor(llr.device)

@@ -10,7 +10,7 @@ from pabp_torch import _checks
 from pabp_torch.codes import Code, LinearCode
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.factors import Factor, for_kernel, for_tensor, per_iteration
-from pabp_torch.decoders.result import DecodeResult
+from pabp_torch.decoders.result import DecodeResult, from_arrays
 from pabp_torch.decoders.schedules import ScheduleForms, rule_forms
 from pabp_torch.kernels import iteration as kernels
 from pabp_torch.kernels import judges as kernel_judges
@@ -118,10 +118,10 @@ class IterativeDecoder(Decoder):
             self._kernel_judge,
             keep_history=self.keep_history,
         )
-        fields = {name: torch.from_numpy(array) for name, array in output._asdict().items()}
+        fields = output._asdict()
         if not self.keep_history:
             del fields["history"]
-        return DecodeResult(**fields)
+        return from_arrays(**fields)
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
         matrices = self._matrices

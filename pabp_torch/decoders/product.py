@@ -18,6 +18,7 @@ from pabp_torch.decoders.factors import Factor, for_kernel, for_tensor, per_iter
 from pabp_torch.decoders.frames import LLR_LIMIT
 from pabp_torch.decoders.result import WORK_COUNTERS, DecodeResult, tensors_of
 from pabp_torch.kernels.product import check_lines
+from pabp_torch.tensor.judges import FirstCodeword
 
 MAX_ITERATIONS = 100
 
@@ -36,6 +37,9 @@ class _Backend(NamedTuple):
     """The module `torch` or `numpy`."""
     weights: Values
     is_codeword: Callable[[Values], Values]
+    """Of the signs of LLRs."""
+    put: Callable[[Values, Values, Values], Values]
+    """The first argument with its rows at the second replaced by the third."""
     to_tensor: Callable[[Values], Tensor]
     from_tensor: Callable[[Tensor], Values]
 
@@ -100,15 +104,17 @@ class ProductDecoder(Decoder):
 
     def _decode_kernel(self, llr: Tensor) -> DecodeResult:
         weights = for_kernel(self.extrinsic_weight)
-        backend = _Backend(np, weights, self._check_arrays, torch.from_numpy, Tensor.numpy)
+        backend = _Backend(
+            np, weights, self._check_arrays, _put_rows, torch.from_numpy, Tensor.numpy
+        )
         return self._iterate(llr.numpy(), backend)
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
         if self.learnable:
             # Even a batch that stops early gives every parameter a gradient, if only of zero.
-            llr = llr + 0 * sum(parameter.sum() for parameter in self.parameters()).to(llr)
-        weights = for_tensor(self.extrinsic_weight, llr)
-        backend = _Backend(torch, weights, self.decoded_code.is_codeword, _same, _same)
+            llr = llr + 0 * torch.cat([each.flatten() for each in self.parameters()]).sum().to(llr)
+        weights = for_tensor(self.extrinsic_weight, llr).unbind()
+        backend = _Backend(torch, weights, self._check_tensors, _copy_rows, _same, _same)
         return self._iterate(llr, backend)
 
     def _iterate(self, channel: Values, backend: _Backend) -> DecodeResult:
@@ -117,17 +123,22 @@ class ProductDecoder(Decoder):
         llr, told = 1 * channel, xp.zeros_like(channel)
         iterations, history = xp.zeros_like(active), []
         work = xp.zeros((len(channel), len(WORK_COUNTERS)), dtype=xp.int64, device=device)
-        valid = solved = backend.is_codeword(channel < 0)
+        totals = 1 * work
+        valid = solved = backend.is_codeword(channel)
 
         for half in range(2 * self.max_iterations):
             if self.early_stop and len(active):
                 unsolved = xp.where(~solved)[0]
-                active, channel, told = active[unsolved], channel[unsolved], told[unsolved]
+                active, channel, told, totals = (
+                    x[unsolved] for x in (active, channel, told, totals)
+                )
             if len(active):
                 posterior, told, spent = self._half_iteration(channel, told, half, backend)
-                solved = backend.is_codeword(posterior < 0)
-                llr[active], valid[active], iterations[active] = posterior, solved, half // 2 + 1
-                work[active] += spent
+                solved = backend.is_codeword(posterior)
+                llr, valid = backend.put(llr, active, posterior), backend.put(valid, active, solved)
+                iterations = backend.put(iterations, active, xp.full_like(active, half // 2 + 1))
+                totals = totals + spent
+                work = backend.put(work, active, totals)
             if self.keep_history and half % 2:
                 history.append(1 * llr)
 
@@ -150,7 +161,8 @@ class ProductDecoder(Decoder):
 
         passed = backend.weights[half] * EXCHANGES[self.exchange](told, out["extrinsic"])
         if self.failure_weight != 1:
-            passed = backend.xp.where(out["valid"][..., None], passed, self.failure_weight * passed)
+            valid = out["valid"].reshape(*passed.shape[:2], 1)
+            passed = backend.xp.where(valid, passed, self.failure_weight * passed)
         # Nothing that is passed on may outweigh a known bit.
         passed = passed.clip(-LLR_LIMIT / 2, LLR_LIMIT / 2)
         work = out["work"].sum(1) if "work" in out else 0
@@ -167,11 +179,29 @@ class ProductDecoder(Decoder):
         words = lines.reshape(len(lines), code.n_bits)
         return code.transpose(words, code.columns.n_bits) if half % 2 else words
 
-    def _check_arrays(self, bits: np.ndarray) -> np.ndarray:
-        valid = np.ones(len(bits), np.bool_)
+    def _check_tensors(self, llr: Tensor) -> Tensor:
+        rows, columns = (
+            FirstCodeword(torch.from_numpy(checks).to(llr.device))
+            .is_codeword(self._to_lines(llr, half))
+            .all(1)
+            for half, checks in enumerate(self._line_checks)
+        )
+        return rows & columns
+
+    def _check_arrays(self, llr: np.ndarray) -> np.ndarray:
+        bits, valid = llr < 0, np.ones(len(llr), np.bool_)
         for half, checks in enumerate(self._line_checks):
             check_lines(checks, np.ascontiguousarray(self._to_lines(bits, half)), valid)
         return valid
+
+
+def _put_rows(array: np.ndarray, index: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    array[index] = rows
+    return array
+
+
+def _copy_rows(tensor: Tensor, index: Tensor, rows: Tensor) -> Tensor:
+    return tensor.index_copy(0, index, rows)
 
 
 def _same(tensor: Tensor) -> Tensor:

@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+import torch
 from torch import Tensor
 
 WORK_COUNTERS = ("check_updates", "variable_updates", "residuals", "comparisons")
@@ -31,6 +33,11 @@ class DecodeResult:
     """[..., n_bits] float: `llr` less the input, from decoders with soft output."""
     history: Tensor | None = None
     """[..., iterations, n_bits] float: the LLRs after each iteration, with `keep_history`."""
+
+
+def from_arrays(**fields: np.ndarray) -> DecodeResult:
+    """A result that shares its memory with a kernel's output."""
+    return DecodeResult(**{name: torch.from_numpy(array) for name, array in fields.items()})
 
 
 def tensors_of(result: DecodeResult) -> dict[str, Tensor]:

@@ -12,7 +12,7 @@ from pabp_torch.decoders.algebraic import AlgebraicTables
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.iterative import MAX_ITERATIONS
 from pabp_torch.decoders.perturbation import no_draws
-from pabp_torch.decoders.result import DecodeResult
+from pabp_torch.decoders.result import DecodeResult, from_arrays
 from pabp_torch.decoders.schedules import rule_forms, schedule_forms
 from pabp_torch.kernels import iteration
 from pabp_torch.kernels.packed import pack
@@ -44,8 +44,7 @@ class ListDecoder(Decoder):
         self._matrix = pack(self.decoded_code.independent_checks)
 
     def _result(self, confidence: np.ndarray, **fields: np.ndarray) -> DecodeResult:
-        fields |= {"confidence": confidence, "valid": confidence >= self.min_confidence}
-        return DecodeResult(**{name: torch.from_numpy(array) for name, array in fields.items()})
+        return from_arrays(confidence=confidence, valid=confidence >= self.min_confidence, **fields)
 
 
 class OrderedStatistics(ListDecoder):

@@ -57,6 +57,8 @@ class TurboDecoder(ProductDecoder):
         chosen = (
             {"name": component} if isinstance(component, str) else _mapping("component", component)
         )
+        if local_iterations is not None and isinstance(chosen.get("damping"), list):
+            chosen["damping"] = chosen["damping"][-1]  # That of the only matrix left.
         chosen |= {key: value for key, value in shortcuts.items() if value is not None}
         if component_options is not None:
             chosen |= _mapping("component_options", component_options)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pabp_torch.kernels.algebraic import SMALLEST_LLR, Corrector, find_syndromes, solve
-from pabp_torch.kernels.compiler import Array, copy, inline, kernel, stage
+from pabp_torch.kernels.compiler import Array, copy, float32, inline, kernel, stage
 
 MAX_TABLE_BITS = 18
 
@@ -108,7 +108,7 @@ def chase(
         for bit in search.flips[best, : search.flip_counts[best]]:
             word[bit] ^= 1
         _find_rivals(search, best)
-        unrivalled, limit = np.float32(plan.beta * doubt), np.float32(plan.limit * doubt)
+        unrivalled, limit = float32(plan.beta * doubt), float32(plan.limit * doubt)
         _weigh(
             search.rival_costs, unrivalled, limit, channel, word, output[frame], extrinsic[frame]
         )
@@ -153,9 +153,9 @@ def _choose_tests(search: Search, llr: Array) -> float:
     for bit in range(len(llr)):
         search.test_mask[bit] = 0
         erasures += llr[bit] == 0
-    doubt = _find_weakest(llr, search.tests, np.float32(np.inf))
+    doubt = _find_weakest(llr, search.tests, float32(np.inf))
     if erasures:
-        _find_weakest(llr, search.tests, np.float32(0))
+        _find_weakest(llr, search.tests, float32(0))
     for k in range(len(search.tests)):
         search.test_mask[search.tests[k]] = 1 << k
     return doubt
@@ -243,7 +243,7 @@ def _weigh(
 ) -> None:
     """Pyndiah's rule: a bit is as reliable as its best rival is worse than the decision."""
     for i in range(len(llr)):
-        sign = np.float32(-1) if decision[i] else np.float32(1)
+        sign = float32(-1) if decision[i] else float32(1)
         support = min(gaps[i] - sign * llr[i] if gaps[i] < np.inf else unrivalled, limit)
         extrinsic[i] = sign * support
         output[i] = sign * max(sign * llr[i] + support, SMALLEST_LLR)

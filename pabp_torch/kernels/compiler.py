@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba import types
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr
 from numba.extending import lower_builtin, register_jitable
@@ -21,6 +22,11 @@ from pabp_torch.kernels.linking import LinkOnlyCompiler
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 Part = TypeVar("Part", bound=type)
+
+# Casts for use in kernels, where a number of any width passes for an `int` or a `float`.
+float32 = cast(Callable[[Any], float], np.float32)
+int64 = cast(Callable[[Any], int], np.int64)
+uint32 = cast(Callable[[Any], int], np.uint32)
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _CALLEE_OPTIONS = {**_OPTIONS, "pipeline_class": LinkOnlyCompiler}

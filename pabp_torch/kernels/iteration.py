@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, copy, inline, kernel
+from pabp_torch.kernels.compiler import Array, copy, float32, inline, kernel
 from pabp_torch.kernels.denormals import flush_denormals, restore_denormals
 from pabp_torch.kernels.elimination import connect, eliminate
 from pabp_torch.kernels.frame import Frame, damp, new_frame, restart
@@ -125,7 +125,7 @@ def _iterate(
         may_stop = iteration >= plan.min_iterations
         step = Step(plan.message_weight[iteration], resumed, remember, may_stop)
         solved = schedule.run(frame, rule, step)
-        damp(frame, np.float32(1) if solved else plan.damping[iteration])
+        damp(frame, float32(1) if solved else plan.damping[iteration])
 
         if len(history):
             copy(history[iteration], frame.llr)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, inline
+from pabp_torch.kernels.compiler import Array, inline, int64
 from pabp_torch.kernels.simd import popcount, trailing_zeros
 
 WORDS_PER_VECTOR = 4
@@ -18,7 +18,7 @@ def pack(bits: Array) -> Array:
 
 @inline
 def get_bit(words: Array, column: int) -> int:
-    return int(np.int64(words[column >> 6]) >> (column & 63) & 1)
+    return int64(words[column >> 6]) >> (column & 63) & 1
 
 
 @inline

@@ -80,7 +80,7 @@ def _define(function: Any, build: Callable[..., Any], result: Vector | None = No
     class Typing(AbstractTemplate):
         def generic(self, args: Any, kwargs: Any) -> Any:
             vector = _common(*args)
-            return (result or vector)(*args) if vector else None  # type: ignore[misc]
+            return (result or vector)(*args) if vector else None
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = _common(*signature.args)
@@ -168,7 +168,8 @@ def load(_: Any, array: Any, start: Any) -> Any:
     vector = _vector_of(array)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, array, *args, context.get_value_type(vector))
+        data, index = args
+        address = _address(context, builder, array, data, index, context.get_value_type(vector))
         return builder.load(address, align=4)
 
     return vector(array, types.intp), emit
@@ -179,8 +180,9 @@ def store(_: Any, array: Any, start: Any, value: Any) -> Any:
     """`array[start : start + LANES] = value`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        lanes = _widen(context, builder, args[2], value, _vector_of(array))
-        builder.store(lanes, _address(context, builder, array, *args[:2], lanes.type), align=4)
+        data, index, given = args
+        lanes = _widen(context, builder, given, value, _vector_of(array))
+        builder.store(lanes, _address(context, builder, array, data, index, lanes.type), align=4)
 
     return types.void(array, types.intp, value), emit
 

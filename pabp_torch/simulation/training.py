@@ -8,7 +8,9 @@ from torch import Tensor
 from torch.nn.functional import softplus
 
 from pabp_torch.decoders.base import Decoder
+from pabp_torch.decoders.iterative import IterativeDecoder
 from pabp_torch.decoders.presets import get_decoder
+from pabp_torch.decoders.product import ProductDecoder
 from pabp_torch.simulation import trial
 from pabp_torch.simulation.frames import FrameSource
 
@@ -20,15 +22,15 @@ _TEST_BATCH = 1 << 22
 def loss_of(llr: Tensor, sent: Tensor, kind: str) -> Tensor:
     """The loss of output `llr` [batch, n], positive for 0, when `sent` [batch, n] was sent.
 
-    "bits" is the cross-entropy. "frame" is the chance that bits drawn from the LLRs hold an error:
-    a smooth frame error rate, on which a hopeless frame cannot outweigh many that could be saved.
+    "bits" is the cross-entropy. "frame" is a smooth step on each frame's worst bit: a frame error
+    rate, on which a hopeless frame cannot outweigh many that could be saved.
     """
-    surprise = softplus(llr * (2.0 * sent - 1))
-    return surprise.mean() if kind == "bits" else -torch.expm1(-surprise.sum(1)).mean()
+    against = llr * (2.0 * sent - 1)
+    return (softplus(against) if kind == "bits" else torch.sigmoid(2 * against.amax(1))).mean()
 
 
 def train(
-    decoder: Decoder,
+    decoder: IterativeDecoder | ProductDecoder,
     source: FrameSource,
     *,
     steps: int,
@@ -43,11 +45,12 @@ def train(
     sign = -1 if decoder.llr_sign == "p1/p0" else 1
     for step in range(steps):
         frames = source.draw(step * batch_size, (step + 1) * batch_size)
-        llr, sent = (
-            torch.from_numpy(frames.llr).to(device),
-            torch.from_numpy(frames.sent).to(device),
-        )
+        llr, sent = (torch.from_numpy(each).to(device) for each in (frames.llr, frames.sent))
+        # A frame that stops at its first codeword is right by a narrow margin, and the loss would
+        # widen that with more damping than the hard frames can bear.
+        stops_early, decoder.early_stop = decoder.early_stop, False
         value = loss_of(sign * decoder(sign * llr).llr, sent, loss)
+        decoder.early_stop = stops_early
         optimizer.zero_grad()
         value.backward()
         optimizer.step()

@@ -26,4 +26,4 @@ class FirstCodeword:
         # Counts are exact in float32, but not in the half precision that autocast would choose.
         with torch.autocast(llr.device.type, enabled=False):
             counts = (llr < 0).float() @ self._columns
-        return (counts.int() & 1).amax(1) == 0
+        return (counts.int() & 1).amax(-1) == 0

@@ -17,7 +17,7 @@ def trained(tmp_path_factory):
     folder = tmp_path_factory.mktemp("train")
     sizes = ["steps=40", "batch_size=256", "validation_frames=3000", "test_frames=5000"]
     with contextlib.redirect_stdout(io.StringIO()) as printed:
-        run("train", *sizes, "learning_rate=0.05", f"output_dir={folder}")
+        run("train", "decoder=layered_pabp", *sizes, "learning_rate=0.05", f"output_dir={folder}")
     return folder, printed.getvalue()
 
 

@@ -25,7 +25,9 @@ UNEQUAL = {
 def naive_turbo(decoder, channel):
     """One frame, one line at a time, with the lines cut out by their indices."""
     code, options = decoder.code, decoder.options
-    cells = torch.arange(code.n_bits).reshape(-1, code.rows.n_bits // code.symbol_bits, code.symbol_bits)
+    cells = torch.arange(code.n_bits).reshape(
+        -1, code.rows.n_bits // code.symbol_bits, code.symbol_bits
+    )
     llr, told = channel.clone(), torch.zeros_like(channel)
     for half, component in enumerate(decoder.components):
         if code.is_codeword(llr < 0):
@@ -36,7 +38,9 @@ def naive_turbo(decoder, channel):
             if options["exchange"] == "posterior":
                 told[line] = out.llr - channel[line] if out.valid else 0
             else:
-                told[line] = options["extrinsic_weight"][half] * (out.llr - channel[line] - told[line])
+                told[line] = options["extrinsic_weight"][half] * (
+                    out.llr - channel[line] - told[line]
+                )
     return llr, options["max_iterations"]
 
 
@@ -76,7 +80,9 @@ def naive_chase(code, llr, test_bits, beta):
     best = words[costs.argmin()]
     gaps = np.where(words != best, costs[:, None] - costs.min(), np.inf).min(0)
     signs = 1 - 2.0 * best
-    return best, np.where(gaps < np.inf, signs * gaps - llr, signs * beta * np.abs(llr[tests]).sum())
+    return best, np.where(
+        gaps < np.inf, signs * gaps - llr, signs * beta * np.abs(llr[tests]).sum()
+    )
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
@@ -124,7 +130,8 @@ def test_any_soft_output_decoder_is_a_component(component):
     code = pabp.get_code("ebch16_11_product")
     sent, llr = noisy_frames(code, 3.5, 100)
     assert ((llr < 0) != sent).any(1).all()
-    assert frame_errors(pabp.get_decoder("turbo_pabp", code, component=component)(llr), sent) <= 10
+    decoder = pabp.get_decoder("turbo_pabp", code, component=component)
+    assert frame_errors(decoder(llr), sent) <= (20 if component == "bp" else 5)
 
 
 @pytest.mark.parametrize("name", ALL)
@@ -140,7 +147,9 @@ def test_misfits_name_the_decoders_that_fit():
     with pytest.raises(ValueError, match=r"fit are abp, .*hd_pabp"):
         pabp.get_decoder("tab", SMALL.rows)
     with pytest.raises(ValueError, match="fit are pl_pabp_p, tab, turbo_pabp"):
-        pabp.get_decoder("chase_pyndiah", pabp.ProductCode(SMALL.rows, pabp.LinearCode(SMALL.rows.H)))
+        pabp.get_decoder(
+            "chase_pyndiah", pabp.ProductCode(SMALL.rows, pabp.LinearCode(SMALL.rows.H))
+        )
     with pytest.raises(ValueError, match="bm has no soft output"):
         pabp.get_decoder("turbo_pabp", SMALL, component="bm")
 

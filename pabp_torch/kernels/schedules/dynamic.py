@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, inline, part, stage
+from pabp_torch.kernels.compiler import Array, inline, int64, part, stage
 from pabp_torch.kernels.frame import (
     CHECK_UPDATES,
     COMPARISONS,
@@ -32,8 +32,12 @@ from pabp_torch.kernels.schedules.edges import (
 from pabp_torch.kernels.schedules.step import Step
 from pabp_torch.kernels.simd import (
     LANES,
+    Lanes,
+    any_lane,
     bits_of,
     broadcast,
+    first,
+    from_bits,
     greatest,
     lane_numbers,
     least,
@@ -78,7 +82,7 @@ class Dynamic(NamedTuple):
             else:
                 count = self.order.poll(graph, turn - opening, receiver, self.shortlist)
                 edge = self._largest_residual(rule, count, step.weight, work)
-                receiver = -1 if edge == NO_EDGE else np.int64(graph.bit[edge])
+                receiver = -1 if edge == NO_EDGE else int64(graph.bit[edge])
             if edge != NO_EDGE:
                 send(graph, rule, edge, frame.prior, frame.extrinsic)
                 work[CHECK_UPDATES] += 1
@@ -92,22 +96,46 @@ class Dynamic(NamedTuple):
 
     @inline
     def _largest_residual(self, rule: Rule, count: int, weight: float, work: Array) -> int:
-        graph, stride, searched = self.graph, self.graph.totals[STRIDE], 0
+        graph, searched = self.graph, 0
         for i in range(count):
             refresh(graph, rule, self.shortlist.checks[i], weight)
-        largest, edge = rule.belief(broadcast(self.min_residual)), broadcast(NO_EDGE)
+        largest, edge = first(rule.belief(broadcast(self.min_residual))), NO_EDGE
         for i in range(count):
             row, barred = self.shortlist.checks[i], self.shortlist.barred[i]
             searched += graph.check_degree[row] - (barred != NO_EDGE)
-            for j in range(row * stride, (row + 1) * stride, LANES):
-                edges = lane_numbers() + j
-                residual = rule.distance(load(graph.pending, j), load(graph.sent, j))
-                residual = where(edges == barred, 0.0, residual)
-                edge = where(residual > largest, edges, edge)
-                largest = maximum(residual, largest)
+            if graph.peak[row] > largest:
+                largest, edge = _search_check(graph, rule, row, barred, largest, edge)
         work[RESIDUALS] += searched
         work[COMPARISONS] += searched
-        return least(where(bits_of(largest) == greatest(bits_of(largest)), edge, NO_EDGE))
+        return edge
+
+
+@inline
+def _search_check(
+    graph: Graph, rule: Rule, row: int, barred: int, largest: float, edge: int
+) -> tuple[float, int]:
+    """The largest residual so far and its edge, once this check's have been compared too."""
+    stride = graph.totals[STRIDE]
+    best, chosen = broadcast(0.0), broadcast(NO_EDGE)
+    peak = best
+    for j in range(row * stride, (row + 1) * stride, LANES):
+        edges = lane_numbers() + j
+        residual = rule.distance(load(graph.pending, j), load(graph.sent, j))
+        peak = maximum(residual, peak)
+        residual = where(edges == barred, 0.0, residual)
+        chosen = where(residual > best, edges, chosen)
+        best = maximum(residual, best)
+    graph.peak[row] = _greatest(peak)
+    if not any_lane(best > largest):
+        return largest, edge
+    largest = _greatest(best)
+    return largest, least(where(best == largest, chosen, NO_EDGE))
+
+
+@inline
+def _greatest(residuals: Lanes) -> float:
+    # The bits of non-negative floats order as the floats do.
+    return first(from_bits(broadcast(greatest(bits_of(residuals)))))
 
 
 @inline
@@ -115,7 +143,7 @@ def _edge_between(graph: Graph, row: int, bit: int) -> int:
     place = 0
     while graph.bit_checks[bit, place] != row:
         place += 1
-    return int(np.int64(graph.bit_edges[bit, place]))
+    return int64(graph.bit_edges[bit, place])
 
 
 @part

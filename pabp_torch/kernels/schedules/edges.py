@@ -26,6 +26,8 @@ class Graph(NamedTuple):
     pending: Array
     """[edges] the message that the check would send now, unless it is `stale`."""
     stale: Array
+    peak: Array
+    """[M] no residual of the check is larger, unless it is `stale`."""
     unsatisfied: Array
     check_degree: Array
     bit_degree: Array
@@ -47,6 +49,7 @@ def new_graph(rows: int, n_bits: int) -> Graph:
         sent=sent,
         pending=pending,
         stale=stale,
+        peak=np.zeros(rows, np.float32),
         unsatisfied=unsatisfied,
         check_degree=check_degree,
         bit_degree=np.zeros(n_bits, np.int32),
@@ -129,7 +132,7 @@ def refresh(graph: Graph, rule: Rule, row: int, message_weight: float) -> None:
     """Recompute a check's pending messages if one of its inputs has changed."""
     if not graph.stale[row]:
         return
-    graph.stale[row] = False
+    graph.stale[row], graph.peak[row] = False, np.inf
     start = row * graph.totals[STRIDE]
     stop = start + graph.totals[STRIDE]
     joined = rule.known_zero()

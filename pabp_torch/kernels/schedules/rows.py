@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from pabp_torch.kernels.compiler import Array, inline, part, stage
+from pabp_torch.kernels.compiler import Array, float32, inline, part, stage
 from pabp_torch.kernels.frame import Frame, count_updates
 from pabp_torch.kernels.packed import weight as degree
 from pabp_torch.kernels.rules import Rule, join_other_lanes
@@ -61,7 +59,7 @@ def sweep(
         check, sent = checks[row], state.sent[row]
         if step.weight == 1 and not (step.resumed or step.remember):
             # The usual step as constants, so that it gets loops without branches.
-            usual = Step(np.float32(1), False, False, False)
+            usual = Step(float32(1), False, False, False)
             must_spill = _update_check(state, rule, check, selected[row], sent, usual)
         else:
             must_spill = _update_check(state, rule, check, selected[row], sent, step)

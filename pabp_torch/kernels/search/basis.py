@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, inline, part, stage
+from pabp_torch.kernels.compiler import Array, inline, int64, part, stage
 from pabp_torch.kernels.elimination import copy_row
 from pabp_torch.kernels.frame import Frame
 from pabp_torch.kernels.packed import WORDS_PER_VECTOR, overlap
@@ -116,7 +116,7 @@ class Basis(NamedTuple):
     @inline
     def price(self, bits: Any, word: int) -> float:
         """The cost of the pivots that `bits`, a word of a syndrome, names."""
-        prices, signed = self.prices[8 * word :], np.int64(bits)
+        prices, signed = self.prices[8 * word :], int64(bits)
         low = (prices[0, signed & 255] + prices[1, signed >> 8 & 255]) + (
             prices[2, signed >> 16 & 255] + prices[3, signed >> 24 & 255]
         )

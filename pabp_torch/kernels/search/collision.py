@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, inline, part, stage
+from pabp_torch.kernels.compiler import Array, inline, int64, part, stage, uint32
 from pabp_torch.kernels.search.basis import Basis
 from pabp_torch.kernels.search.candidates import Candidates
 from pabp_torch.kernels.simd import LANES, load, store
@@ -109,7 +109,7 @@ class Collisions(NamedTuple):
                 origins[count]["parent"], origins[count]["next_bit"] = parent, bit
                 count += np.uint64(1)
             parent += np.uint64(1)
-        return np.int64(count)
+        return int64(count)
 
     @inline
     def _match(self, basis: Basis, found: Candidates, count: int, window: int) -> bool:
@@ -134,12 +134,12 @@ class Collisions(NamedTuple):
                     return False
                 queued, waiting = waiting, 0
                 for pair in range(queued):
-                    own, other = np.uint32(owners[pair]), np.uint32(partners[pair])
+                    own, other = uint32(owners[pair]), uint32(partners[pair])
                     entry, partner = entries[own], entries[other]
                     price = basis.price(entry["head"] ^ partner["head"] ^ syndrome, 0)
                     cost = entry["cost"] + partner["cost"]
                     if price <= min(plausible, found.bound() - cost):
-                        self._score(basis, found, np.int64(own), np.int64(other), cost)
+                        self._score(basis, found, int64(own), int64(other), cost)
                     owners[waiting], partners[waiting] = own, partner["chain"]
                     waiting += partner["chain"] >= 0
         return True
@@ -155,7 +155,7 @@ class Collisions(NamedTuple):
             if bit < other_bit:
                 own, other, bit = other, own, other_bit
             found.pattern[length] = basis.positions[bit - 1]
-            own, length = np.int64(self.origins[own]["parent"]), length + 1
+            own, length = int64(self.origins[own]["parent"]), length + 1
         length = basis.complete(found, length, cost)
         if length >= 0:
             found.add_once(length)

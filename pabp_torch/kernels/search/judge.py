@@ -22,7 +22,7 @@ HOPELESS = 0.01
 """If the longest list had less than this chance of reaching the sent word, none is made again."""
 
 _LINE, _TABLE = np.zeros(0, np.uint32), np.zeros((0, 0), np.uint32)
-NO_CORRECTOR = Corrector(0, 0, *[_LINE] * 3, _TABLE, _LINE, _LINE, _TABLE, *[_LINE] * 8)
+NO_CORRECTOR = Corrector._make([0, 0, *[_LINE] * 3, _TABLE, _LINE, _LINE, _TABLE, *[_LINE] * 8])
 """For codes without an algebraic decoder. Unlike None, it needs no kernel of its own."""
 
 

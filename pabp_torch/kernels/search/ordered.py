@@ -115,7 +115,7 @@ def decode(llr: Array, matrix: Array, strategy: FixedOrder | MaximumLikelihood) 
     def make_worker() -> Worker:
         k_bits = n_bits - len(matrix)
         tree = Tree(np.zeros(k_bits), np.zeros(k_bits + 1), np.zeros(k_bits, _NODE))
-        parts = [new(n_bits, matrix) for new in (new_frame, new_basis, new_candidates)]
+        parts = new_frame(n_bits, matrix), new_basis(n_bits, matrix), new_candidates(n_bits, matrix)
         return lambda start, stop: ordered_search(llr, start, stop, output, strategy, tree, *parts)
 
     for_frames(frames, make_worker)
