@@ -2,6 +2,6 @@
 defaults: [shared/adaptive@_here_, _self_]
 name: abp_shuffled
 schedule: shuffled
-damping: 0.2
+damping: 0.3
 message_weight: 0.3
 rho: 0
