@@ -27,10 +27,12 @@ def threads(seconds: float) -> Table:
     yield ["decoder", "1 thread", "2 threads", "ratio"]
     source = source_of(*_WORK)
     for name in ("layered_pabp", "hd_pabp", "ml"):
-        rates = []
-        for count in (1, 2):
+        # Short turns on the same frames, so that a change in the machine's speed hits both alike.
+        decode, turns = ours(source.code, name), []
+        for count in (1, 2) * 5:
             torch.set_num_threads(count)
-            rates.append(time_decoder(ours(source.code, name), source, 16384, seconds).rate)
+            turns.append(time_decoder(decode, source, 16384, seconds / 5 / count).rate)
+        rates = np.median(np.reshape(turns, (-1, 2)), axis=0)
         yield [name, *(f"{rate:,.0f}" for rate in rates), f"{rates[1] / rates[0]:.2f}"]
 
 

@@ -2,12 +2,13 @@
 
 import argparse
 
-from benchmarks import commands, library, races
+from benchmarks import commands, confidence, library, races
 from pabp_torch.reporting.terminal import print_table
 
 SECTIONS = {
     "peers": races.against_peers,
     "decoders": races.every_decoder,
+    "confidence": confidence.calibration,
     "threads": library.threads,
     "latency": library.latency,
     "memory": library.memory,

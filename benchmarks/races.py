@@ -85,7 +85,7 @@ def _run(
 
 
 _CHOICES = {
-    ("rs31_25", 4.0): ["bm", "abp", "pl_pabp", "layered_pabp", "hd_pabp", "pabp_osd", "ml"],
+    ("rs31_25", 4.0): ["bm", "abp", "layered_pabp", "hd_pabp", "pabp_osd", "ml"],
     ("ebch128_64", 3.0): ["bm", "abp", "layered_pabp", "hd_pabp", "pabp_osd", "ml"],
     ("rs255_239", 5.5): ["bm", "abp", "layered_pabp", "pabp_osd"],
     ("rs15_11_product", 2.0): ["pl_pabp_p", "tab", "chase_pyndiah", "turbo_pabp"],

@@ -6,7 +6,7 @@ from torch import Tensor
 
 from pabp_torch.codes import AlgebraicCode, Code
 from pabp_torch.decoders.base import Decoder
-from pabp_torch.decoders.result import DecodeResult
+from pabp_torch.decoders.result import DecodeResult, from_arrays
 from pabp_torch.kernels import algebraic as kernels
 from pabp_torch.kernels.threads import Worker, for_frames
 from pabp_torch.tensor import algebraic as tensor
@@ -64,21 +64,21 @@ class BerlekampMassey(Decoder):
 
     def _decode_kernel(self, llr: Tensor) -> DecodeResult:
         frames = llr.numpy()
-        outputs = (
-            np.empty(frames.shape, np.uint8),
-            np.empty_like(frames),
-            np.empty(len(frames), np.bool_),
-            np.empty(len(frames), np.int64),
-        )
+        outputs = {
+            "bits": np.empty(frames.shape, np.uint8),
+            "llr": np.empty_like(frames),
+            "valid": np.empty(len(frames), np.bool_),
+            "iterations": np.empty(len(frames), np.int64),
+        }
 
         def make_worker() -> Worker:
             corrector = self._tables.for_kernel()
             return lambda start, stop: kernels.decode_frames(
-                corrector, *(array[start:stop] for array in (frames, *outputs))
+                corrector, *(array[start:stop] for array in (frames, *outputs.values()))
             )
 
         for_frames(len(frames), make_worker)
-        return DecodeResult(*map(torch.from_numpy, outputs))
+        return from_arrays(**outputs)
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
         received = (llr < 0).to(torch.uint8)

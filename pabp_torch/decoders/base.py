@@ -113,6 +113,7 @@ class Decoder(nn.Module):
                     fields[name].numpy()[start : start + size] = values.numpy()
                 else:
                     fields[name][start : start + size] = values
+            del chunk, values  # Before the next one is made.
         return DecodeResult(**fields)
 
     def _decode_chunk(self, llr: Tensor, backend: str) -> DecodeResult:
