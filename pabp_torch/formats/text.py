@@ -59,6 +59,7 @@ class TextFile:
         self._has_data = False
         self._commas_separate = False
         self._has_row_labels = False
+        self._gap = 0
 
     def fail(self, line: int, problem: str) -> NoReturn:
         raise ValueError(f"{self.path}, line {line}: {problem}")
@@ -85,7 +86,8 @@ class TextFile:
                     text, rest = self._cut(number, text)
                 if not text.isascii() or "\x1a" in text:
                     text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
-                if text.strip(' \t\n,;"`'):
+                # pandas writes NaN in a single column as "", which is thus no blank line.
+                if text.strip(' \t\n,;"`') or text.rstrip() == '""':
                     yield number, text.rstrip()
                 number += not cut_short
 
@@ -112,12 +114,19 @@ class TextFile:
             with contextlib.suppress(ValueError):
                 return [float(text)]  # One value a line is common, and needs none of the rest.
         cells = self.cells(text)
+        if text == '""' or (self._has_row_labels and len(cells) == 1 and cells[0].isdecimal()):
+            self._gap = self._gap or line
+            if not self._has_data:
+                return []
         if not self._has_data and _is_heading(cells[self._has_row_labels :]):
+            self._gap = 0  # Above a heading, it was a blank row.
             if len(cells) > 1:
                 self._has_row_labels = cells[0].lower() in _ROW_LABELS
             if line < 10 and any(map(_is_number, _words(cells))):
                 _log.info(f"{self.path}, line {line}: skipping the heading {text[:40]!r}.")
             return []
+        if self._gap:
+            self.fail(self._gap, "the value is missing.")
         self._has_data |= bool(cells)
         cells = list(itertools.dropwhile(lambda cell: not cell, cells[self._has_row_labels :]))
         if "" in cells and "\t" not in text:  # Tabs also align columns.
@@ -158,6 +167,8 @@ def _is_value(word: str) -> bool:
 def _is_heading(cells: list[str]) -> bool:
     """Words, or columns numbered as pandas does. A row with a slip in it is not a heading."""
     words = _words(cells)
+    if cells == ["", "0"]:
+        return True
     if len(words) > 2 and words[0] in ("0", "1"):
         counting = map(str, itertools.count(int(words[0])))
         if all(word == number for word, number in zip(words, counting, strict=False)):

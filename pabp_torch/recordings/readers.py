@@ -132,6 +132,10 @@ def _rows(file: TextFile, frame_bits: int, *, even: bool) -> Iterator[list[float
         if count > width > 0:
             file.fail(line, f"{count} values, but the lines above have {width}.")
         yield values
+    if not current:
+        raise ValueError(
+            f"{file.path} has no line of numbers alone. To take one column, give variable=NAME."
+        )
 
 
 def _column(file: TextFile, name: str) -> Iterator[list[float]]:

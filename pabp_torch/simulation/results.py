@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable, Mapping
 from itertools import zip_longest
 from pathlib import Path
@@ -20,6 +21,9 @@ Row = dict[str, Any]
 
 _TEXT_COLUMNS = ("code", "decoder", "label", "channel", "stopped_by")
 _NEEDED_COLUMNS = ("code", "decoder", "ebn0_db", "frames", "frame_errors")
+_SIZE_COLUMNS = ("n_bits", "k_bits", "symbol_bits", "distance")
+_COUNT_COLUMNS = ("frames", "frame_errors", "ml_errors", *_SIZE_COLUMNS)
+_THOUSANDS = re.compile(r"\d{1,3}(?:[,.'\s]\d{3})+")
 # A spreadsheet would run a cell that starts like this; an apostrophe in front keeps it text.
 _NOT_TEXT = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -84,16 +88,24 @@ def read_results(path: Path) -> list[Row]:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
-    text = text.lstrip()
-    delimiter = max(",;\t", key=text.partition("\n")[0].count)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+    found = re.search(r"""[,;\t](?=[ "]*frame_errors)|(?<=frame_errors)[ "]*[,;\t]""", text, re.I)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=found[0][-1] if found else ",")
     try:
-        header = [name.strip() for name in next(reader, [])]
         lines = (cells for cells in reader if "".join(cells).strip())
-        # Files that were joined end to end repeat the header.
-        return [_parse(header, cells) for cells in lines if list(map(str.strip, cells)) != header]
+        header = next((names for names in map(_names, lines) if "frame_errors" in names), None)
+        if header:
+            # Files that were joined end to end repeat the header.
+            return [_parse(header, cells) for cells in lines if _names(cells) != header]
     except (ValueError, csv.Error) as error:
         raise ValueError(f"{path}, line {reader.line_num}: {error}") from error
+    raise ValueError(
+        f"{path} is not a sweep's {RESULTS_FILE}: it needs the columns "
+        f"{', '.join(_NEEDED_COLUMNS)}."
+    )
+
+
+def _names(cells: list[str]) -> list[str]:
+    return [cell.strip().lower() for cell in cells]
 
 
 def _parse(header: list[str], cells: list[str]) -> Row:
@@ -103,6 +115,8 @@ def _parse(header: list[str], cells: list[str]) -> Row:
     for name, cell in zip(header, map(str.strip, cells), strict=True):
         if cell and name in _TEXT_COLUMNS:
             row[name] = cell.removeprefix("'")
+        elif name in _COUNT_COLUMNS and _THOUSANDS.fullmatch(cell):
+            raise ValueError(f"{name} is {cell!r}; write whole numbers without separators.")
         elif (number := _number(cell)) is not None:
             row[name] = number
     if row.get("format_version", VERSION) > VERSION:
@@ -112,6 +126,9 @@ def _parse(header: list[str], cells: list[str]) -> Row:
             raise ValueError(f"{name} is missing or not a number.")
     if not 0 <= row["frame_errors"] <= row["frames"] or row["frames"] == 0:
         raise ValueError("frames must be positive, and frame_errors from 0 to frames.")
+    for name in _SIZE_COLUMNS:
+        if row.get(name, 1) < 1:
+            raise ValueError(f"{name} must be at least 1, or empty.")
     return row
 
 

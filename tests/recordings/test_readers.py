@@ -40,6 +40,8 @@ TEXTS = {
     "empty rows": table(",").replace("\n", ",\n,,,,,,\n"),
     "unicode minus": table(",").replace("-", "\u2212"),
     "column": "soft\n" + table("", COLUMN),
+    "column with a title": 'Pass\n""\nsoft\n' + table("", COLUMN),
+    "pandas series": ",0\n" + "".join("9," + row + "\n" for row in table("", COLUMN).split()),
     "column with decimal commas": "Pass 3, 2024\n" + table("", COLUMN, point=","),
     "one line": table(",", ROW),
     "one line with decimal commas": table(" ", ROW, point=","),
@@ -62,6 +64,9 @@ def test_a_named_column_and_wrapped_rows(tmp_path):
     assert read(path, variable="soft value").tolist() == [5, 12]
     path.write_text('"Time","Soft"\n"0","5"\n"3","12"\n')
     assert read(path, variable="soft").tolist() == [5, 12]
+    path.write_text('soft\n5\n""\n12\n')
+    with pytest.raises(ValueError, match="line 3"):
+        read(path, variable="soft")
     path.write_text("1 -2 3\n-4 5 6\n7\n")
     assert read(path, wrapped=True).tolist() == [1, -2, 3, -4, 5, 6, 7]
 
@@ -75,6 +80,10 @@ def test_a_named_column_and_wrapped_rows(tmp_path):
         (table(",") + "1,2,3,4,5,6,7,8\n", "line 6: 8 values"),
         (table(",") + "1,2,3,4,5,6,#N/A\n", "line 6: '#N/A' is not a number"),
         ("soft\n#DIV/0!\n1.5\n", "line 2: '#DIV/0!' is not a number"),
+        ('soft\n1.5\n""\n2.5\n', "line 3: the value is missing"),
+        ('soft\n""\n2.5\n', "line 2: the value is missing"),
+        (",soft\n0,1.5\n1,\n2,2.5\n", "line 3: the value is missing"),
+        ("time,soft\n12:00:01,1.5\n12:00:02,2.5\n", "no line of numbers.*variable=NAME"),
         ("0.5-\n1.5\n", "line 1: '0.5-' is not a number"),
         ("1.5\n2.5\nend\n", "line 3: 'end' is not a number"),
     ],

@@ -76,6 +76,7 @@ def test_a_label_stays_text(folder):
         b"code,decoder,ebn0_db,frames,frame_errors\nc,d,2.5,1000,7",
         b"\xef\xbb\xbfcode;decoder;ebn0_db;frames;frame_errors\r\nc;d;2,5;1,0E+03;7\r\n;;;;\r\n",
         "\ncode\tdecoder\tebn0_db\tframes\tframe_errors\rc\td\t 2.5\t1000\t7\r".encode("utf-16"),
+        b'sep=;\nRun 3, May\n"Frame_errors";Code;Decoder;EbN0_dB;Frames\n7;c;d;2,500;1000',
     ],
 )
 def test_results_read_as_spreadsheets_save_them(tmp_path, data):
@@ -91,6 +92,8 @@ def test_results_read_as_spreadsheets_save_them(tmp_path, data):
         ("c,d,x,10,1,1", "ebn0_db"),
         ("c,d,2,10,11,1", "frame_errors"),
         ("c,d,2,10,1,2", "newer"),
+        ('c,d,2,"10,000",5,1', "frames is '10,000'"),
+        ("c,d,2,10.000,5,1", "frames is '10.000'"),
     ],
 )
 def test_bad_results_are_refused_with_their_line(tmp_path, line, cause):
@@ -98,3 +101,16 @@ def test_bad_results_are_refused_with_their_line(tmp_path, line, cause):
     path.write_text(f"code,decoder,ebn0_db,frames,frame_errors,format_version\n{line}\n")
     with pytest.raises(ValueError, match=f"line 2: .*{cause}"):
         read_results(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("snr,fer\n3,0.1\n", "needs the columns code, decoder"),
+        ("code,decoder,ebn0_db,frames,frame_errors,n_bits\nc,d,2,10,1,0\n", "line 2: n_bits"),
+    ],
+)
+def test_other_tables_are_refused(tmp_path, text, cause):
+    (tmp_path / "results.csv").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        read_results(tmp_path / "results.csv")
