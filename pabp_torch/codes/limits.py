@@ -1,6 +1,7 @@
 """The largest code that we build. Matrices are dense, so sizes are checked before they exist."""
 
 MAX_BITS = 2**16
+MAX_PRODUCT_BITS = 2**22
 MAX_ENTRIES = 2**26
 MAX_FIELD_BITS = 16
 MAX_FILE_BYTES = 2**28

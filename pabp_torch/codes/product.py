@@ -10,7 +10,7 @@ from torch import Tensor
 from pabp_torch.codes.algebraic import AlgebraicCode
 from pabp_torch.codes.base import Code
 from pabp_torch.codes.bits import as_bits, as_words
-from pabp_torch.codes.limits import check_matrix_size
+from pabp_torch.codes.limits import MAX_PRODUCT_BITS, check_matrix_size
 from pabp_torch.codes.punctured import PuncturedCode
 
 
@@ -40,6 +40,11 @@ class ProductCode(Code):
         self.rows, self.columns = rows, columns
         self.symbol_bits = rows.symbol_bits
         self.n_bits = rows.n_bits * columns.n_bits // self.symbol_bits
+        if self.n_bits > MAX_PRODUCT_BITS:
+            raise ValueError(
+                f"The product of {rows.name} and {columns.name} is too large: it has "
+                f"{self.n_bits:,} bits, and the limit is {MAX_PRODUCT_BITS:,}."
+            )
         self.k_bits = rows.k_bits * columns.k_bits // self.symbol_bits
         squared = rows.identity == columns.identity
         self.name = f"{rows.name}_product" if squared else f"{rows.name}_x_{columns.name}"

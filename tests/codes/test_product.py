@@ -78,6 +78,11 @@ def test_a_large_product_encodes_but_refuses_its_matrix():
         _ = code.H
 
 
+def test_a_product_past_the_limit_is_refused():
+    with pytest.raises(ValueError, match="16,769,025 bits"):
+        get_code("bch4095_4083_product")
+
+
 @pytest.mark.parametrize(
     ("columns", "cause"),
     [
