@@ -19,7 +19,14 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from pabp_torch._conf import CONF_DIR, config_names
 
 DEFAULT_ROOT = "outputs"
-_USER_ERRORS = (ValueError, OSError, MemoryError, HydraException, OmegaConfBaseException)
+_USER_ERRORS = (
+    ValueError,
+    OSError,
+    MemoryError,
+    HydraException,
+    OmegaConfBaseException,
+    yaml.YAMLError,
+)
 _FULL_ERROR = "HYDRA_FULL_ERROR"
 _GROUP_TITLES = {"code": "Codes", "decoder": "Decoders", "experiment": "Experiments"}
 
@@ -50,7 +57,9 @@ def run(task: Callable[[DictConfig], object], config_name: str) -> None:
             raise
 
     # argparse takes no flag between two overrides.
-    sys.argv[1:] = sorted(sys.argv[1:], key=lambda argument: argument not in ("-m", "--multirun"))
+    sys.argv[1:] = sorted(
+        sys.argv[1:], key=lambda argument: not re.match(r"~|[+\w][\w.+@/]*=", argument)
+    )
     OmegaConf.register_new_resolver("output_root", lambda x: str(x or DEFAULT_ROOT), replace=True)
     os.environ[_FULL_ERROR] = "1"  # Hydra then raises errors and leaves the printing to us.
     try:
@@ -74,6 +83,11 @@ def is_multirun() -> bool:
 def refuse_unknown_keys(cfg: DictConfig, config_name: str) -> None:
     """Hydra lets `+key=value` add any key, which would then be ignored."""
     known = _keys(config_name)
+    if "experiment" in known and "experiment" in cfg:
+        raise ValueError(
+            "The experiment's file must start with the line '# @package _global_', in UTF-8 "
+            "without a byte-order mark."
+        )
     for key in cfg:
         if key not in known:
             raise ValueError(f"There is no key {key!r}; the keys are {', '.join(known)}.")
@@ -126,9 +140,16 @@ def _explain(error: BaseException, config_name: str) -> str:
     text = str(error) or type(error).__name__
     if isinstance(error, OSError) and error.strerror and error.filename:
         return f"{error.filename}: {error.strerror}."
+    if isinstance(error, UnicodeDecodeError):
+        return f"A config file is not UTF-8 ({text})."
     if found := re.search(r"Could not find '(\w+)/(.*)'", text):
         group, name = found.groups()
+        if group == "code" and (sizes := re.fullmatch(r"(e?)(rs|bch)(\d+)_(\d+)", name)):
+            keys = "code={1} code.n={2} code.k={3}".format(*sizes.groups())
+            return f"{name} has no config; write {keys}{' code.extended=true' * bool(sizes[1])}."
         return f"There is no {group} {name!r}; the choices are {', '.join(config_names(group))}."
+    if found := re.search(r"You must specify '(\w+)'", text):
+        return f"Give {found[1]}=NAME; the choices are {', '.join(config_names(found[1]))}."
     if found := re.search(r"Could not override '([\w.]+)'", text):
         group, _, key = found[1].rpartition(".")
         if group:
@@ -139,6 +160,7 @@ def _explain(error: BaseException, config_name: str) -> str:
     if type(error).__name__ == "OverrideParseException":
         return (
             f"Cannot read {getattr(error, 'override', '')!r}. Arguments are key=value; "
-            "a value with spaces, commas, = or brackets needs inner quotes: \"key='a (b)'\"."
+            "a value with spaces, commas, =, brackets or non-ASCII letters needs inner quotes: "
+            "\"key='a (b)'\"."
         )
     return re.split(r"\n\s*(?:full_key:|Config search path:)", text)[0].strip()

@@ -30,6 +30,8 @@ def _analyse(job: jobs.Job) -> None:
     criterion = _checks.choice("criterion", cfg.criterion, MEASURES)
     device = choose_device(cfg.device)
     decoders = [get_decoder(name, code, **options | {"rho": rho}).to(device) for rho in rhos]
+    for decoder in decoders:  # The options do not include trained weights.
+        decoder.load_state_dict(job.decoder.state_dict())
 
     title = f"{code.name}, {job.label}"
     results: dict[float, Comparison] = {}

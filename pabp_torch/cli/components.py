@@ -8,6 +8,7 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from pabp_torch import codes
+from pabp_torch.cli.app import DEFAULT_ROOT
 from pabp_torch.codes.catalog import puncture
 from pabp_torch.decoders import Decoder, get_decoder
 
@@ -42,6 +43,10 @@ def file_name(key: str, value: Any) -> Path:
     if not isinstance(value, str) or not value:
         raise ValueError(f"{key} must be a file name, not {value!r}; write a number as ./NAME.")
     return Path(value).expanduser()
+
+
+def output_root(cfg: DictConfig) -> Path:
+    return Path(DEFAULT_ROOT) if cfg.output_dir is None else file_name("output_dir", cfg.output_dir)
 
 
 def text_or_none(value: Any) -> str | None:

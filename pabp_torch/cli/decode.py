@@ -49,8 +49,8 @@ def decode(cfg: DictConfig) -> None:
 
 def _output_paths(cfg: DictConfig, source: Path) -> tuple[Path, Path]:
     output = file_name("output", cfg.output)
-    if output.is_dir():
-        raise ValueError(f"output={output} is a folder; give the name of a file.")
+    if output.is_dir() or cfg.output.endswith("/"):
+        raise ValueError(f"output={cfg.output} is a folder; give the name of a file.")
     if cfg.report is not None:
         report = file_name("report", cfg.report)
     elif output.absolute().is_relative_to("/dev") and not output.is_relative_to("/dev/shm"):
@@ -60,6 +60,8 @@ def _output_paths(cfg: DictConfig, source: Path) -> tuple[Path, Path]:
     inputs = [source]
     if isinstance(cfg.code, DictConfig) and "path" in cfg.code:
         inputs.append(file_name("code.path", cfg.code.path))
+    if isinstance(cfg.decoder, DictConfig) and cfg.decoder.get("weights"):
+        inputs.append(Path(str(cfg.decoder.weights)))
     refuse_overwriting(output, report, inputs)
     return output, report
 

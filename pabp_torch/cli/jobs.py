@@ -17,13 +17,14 @@ from omegaconf import DictConfig, ListConfig, OmegaConf
 
 from pabp_torch import _checks
 from pabp_torch.cli import app
-from pabp_torch.cli.components import build_code, build_decoder
+from pabp_torch.cli.components import build_code, build_decoder, output_root
 from pabp_torch.decoders.base import Decoder
 
 _GROUPS = ("code", "decoder")
 _CHANGES_COUNTS = re.compile(r"(code|decoder)\..+|seed|channel|llr_bits|llr_limit")
 # These are part of every name already, or have no place in one.
 _NEVER_NAMED = {*_GROUPS, "code.n", "code.k", "experiment", "curve", "output_dir"}
+_SHARED_KEYS = ("output_dir", "rank_timeout")
 _LONGEST_SETTING = 40
 
 
@@ -76,7 +77,7 @@ def _jobs(cfg: DictConfig, config_name: str, varied: set[str], prefix: str) -> l
         params = settings.sweeper.get("params") or {}
         varied = varied | _varied_keys(f"{key}={value}" for key, value in params.items())
     curves = _curves(cfg)
-    root = Path(str(cfg.output_dir or app.DEFAULT_ROOT)).expanduser()
+    root = output_root(cfg)
     if cfg.output_dir is None:
         root /= settings.runtime.choices.get("experiment") or ""
     jobs = []
@@ -105,7 +106,13 @@ def _curves(cfg: DictConfig) -> list[dict[str, Any]]:
             raise ValueError("curve picks one of an experiment's curves; give experiment=NAME too.")
         entries = [entries[_checks.integer("curve", cfg.curve, 0, len(entries) - 1)]]
     for entry in entries:
-        entry |= {f"decoder.{key}": value for key, value in entry.pop("options", {}).items()}
+        options = entry.pop("options", None) or {}
+        if not isinstance(options, dict):
+            raise ValueError(f"A curve's options look like {{rho: 3}}, not {options!r}.")
+        for key in _SHARED_KEYS:
+            if key in entry:
+                raise ValueError(f"A curve cannot set {key!r}; only the whole experiment can.")
+        entry |= {f"decoder.{key}": value for key, value in options.items()}
     return entries
 
 
@@ -115,7 +122,7 @@ def _with_curve(config_name: str, curve: Mapping[str, Any], given: Mapping[str, 
     groups = [f"{group}={own.pop(group)}" for group in _GROUPS if group in own]
     cfg = hydra.compose(config_name, [*groups, *given.values()])
     for key, value in own.items():
-        OmegaConf.update(cfg, key, value, merge=False, force_add=True)
+        OmegaConf.update(cfg, str(key), value, merge=False, force_add=True)
     app.refuse_unknown_keys(cfg, config_name)
     return cfg
 

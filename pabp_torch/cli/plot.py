@@ -1,5 +1,6 @@
 """`pabp plot`: the curves of several sweeps in one figure, and their gains."""
 
+import os
 import sys
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from pabp_torch import _checks
 from pabp_torch._files import atomic_write
 from pabp_torch.analysis.curves import ERROR_RATES, METRICS, REFERENCES, find_curves
 from pabp_torch.cli import app
+from pabp_torch.cli.components import file_name
 from pabp_torch.reporting import comparison, terminal
 from pabp_torch.reporting.figures import FORMATS, render
 
@@ -21,7 +23,8 @@ def main() -> None:
     rest = sys.argv[:1]
     for argument in sys.argv[1:]:
         plain = "=" not in argument and not argument.startswith("-")
-        is_folder = (plain or Path(argument).exists()) and rest[-1] not in _FLAGS_WITH_VALUES
+        exists = os.path.exists(argument)  # noqa: PTH110 (Path.exists raises on a long argument)
+        is_folder = (plain or exists) and rest[-1] not in _FLAGS_WITH_VALUES
         (folders if is_folder else rest).append(argument)
     sys.argv = rest
     app.run(lambda cfg: _plot(cfg, folders), "plot")
@@ -60,9 +63,7 @@ def _listed(value: object) -> list[str]:
 
 
 def _output_files(output: object) -> list[Path]:
-    if output is None or not str(output):
-        raise ValueError("output must name the figure's file, such as output=curves.pdf.")
-    path = Path(str(output)).expanduser()
+    path = file_name("output", output)
     if path.is_dir() or str(output).endswith("/"):
         path /= "comparison"
     ending = path.suffix[1:].lower()

@@ -11,7 +11,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from pabp_torch import _checks
 from pabp_torch.cli import app
-from pabp_torch.cli.components import build_code, build_decoder
+from pabp_torch.cli.components import build_code, build_decoder, output_root
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.iterative import IterativeDecoder
 from pabp_torch.decoders.product import ProductDecoder
@@ -44,6 +44,8 @@ def _train(cfg: DictConfig) -> None:
     assert isinstance(decoder, IterativeDecoder | ProductDecoder)
     if not any(parameter.requires_grad for parameter in decoder.parameters()):
         raise ValueError("There is nothing to train with decoder.learnable=false.")
+    if decoder.backend == "kernel":
+        raise ValueError("decoder.backend=kernel gives no gradients; train with auto.")
     ebn0_db = _checks.number("ebn0_db", cfg.ebn0_db, -EBN0_LIMIT_DB, EBN0_LIMIT_DB)
     source = FrameSource(decoder.code, Channel(), _checks.integer("seed", cfg.seed, 0), ebn0_db)
     steps = _checks.integer("steps", cfg.steps, 1)
@@ -91,7 +93,7 @@ def _train(cfg: DictConfig) -> None:
 
 
 def _folder(cfg: DictConfig, decoder: Decoder) -> Path:
-    root = Path(str(cfg.output_dir or app.DEFAULT_ROOT)).expanduser()
+    root = output_root(cfg)
     if cfg.output_dir is not None and not app.is_multirun():
         return root
     job = f"-{HydraConfig.get().job.num}" if app.is_multirun() else ""

@@ -3,6 +3,7 @@ import torch
 
 import pabp_torch as pabp
 from pabp_torch.analysis.information import equivalent_ebn0_db
+from pabp_torch.decoders.weights import save_weights
 from pabp_torch.simulation.channel import Channel
 from pabp_torch.simulation.frames import FrameSource
 from tests.sweeps import read_csv, read_events, run
@@ -29,6 +30,18 @@ def test_every_rho_is_measured_on_the_same_frames(tmp_path, capsys):
     events = read_events(tmp_path)
     assert [event.step for event in events.Scalars("vs_rho_at_I_A_0.7/i_e_magnitude")] == [0, 4]
     assert events.Images("figure/rho")
+
+
+def test_trained_weights_are_used(tmp_path):
+    code = pabp.get_code("rs15_11")
+    decoder = pabp.get_decoder("layered_pabp", code, learnable=True, rho=2).requires_grad_(False)
+    decoder.damping.fill_(0.01)
+    save_weights(decoder, tmp_path / "w.pt")
+    keys = ["code=rs15_11", "i_a=0.7", "rho=[0,2]", "frames=200", f"output_dir={tmp_path}"]
+    run("choose_rho", *keys, f"decoder.weights={tmp_path / 'w.pt'}")
+    frames = FrameSource(code, Channel(), 0, equivalent_ebn0_db(0.7, code.rate)).draw(0, 200)
+    expected = decoder(frames.llr).iterations.sum().item() / 200
+    assert float(read_csv(tmp_path / "rho.csv")[1]["mean_iterations"]) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

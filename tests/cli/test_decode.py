@@ -105,6 +105,7 @@ def test_a_late_error_leaves_the_old_output(run, tmp_path):
         ("output=link.npy", "would replace the input"),
         ("report=soft.npy", "would replace the input"),
         ("report=out.npy", "different names"),
+        ("output=new/", "is a folder"),
         ("input=missing.npy", "No such file"),
         ("scale=0", "positive number"),
         ("interleave=13", "needs at least 780"),
@@ -116,6 +117,17 @@ def test_refusals_change_nothing(run, tmp_path, option, complaint):
         run(SOFT, option)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["link.npy", "soft.npy"]
     assert np.array_equal(np.load("soft.npy"), SOFT)
+
+
+def test_the_weights_are_an_input_too(run):
+    with pytest.raises(SystemExit, match=r"would replace the input w\.pt"):
+        run(SOFT, "decoder=abp", "decoder.weights=w.pt", "output=w.pt")
+
+
+def test_a_missing_code_is_asked_for(monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["decode", "input=a", "output=b"])
+    with pytest.raises(SystemExit, match=r"Give code=NAME; the choices are .*kp4"):
+        app.run(decode, "decode")
 
 
 def test_the_best_codeword_for_noise_still_looks_like_noise():

@@ -66,6 +66,8 @@ def test_the_ml_bound_is_the_best_proven_at_each_level(tmp_path):
         ("baseline=other", "names no curves.*ABP"),
         ("metrics=work", "None of these results has work"),
         ("output=a.jpg", "pdf, png, svg"),
+        ("output=1.10", "write a number as ./NAME"),
+        pytest.param(f"input=[{'missing,' * 40}a]", "missing does not exist", id="long"),
         ("target=0", "between 0 and 1"),
     ],
 )

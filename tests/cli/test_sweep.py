@@ -154,8 +154,24 @@ def test_an_experiment_runs_its_curves(tmp_path, no_figure):
     )
     assert (short["code"], short["label"], short["frames"]) == ("rs15_11", "BM (short), $1", "9")
     assert (long["label"], long["frames"]) == ("bm (llr_sign=p1/p0, seed=4)", "50")
-    run("sweep", "--config-dir=conf", "experiment=mine", "curve=0", "output_dir=one")
+    run("sweep", "experiment=mine", "--config-dir", "conf", "curve=0", "output_dir=one")
     assert [path.name for path in (tmp_path / "one").iterdir()] == ["rs15_11-bm"]
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding", "cause"),
+    [
+        ("seed: 1\n", "utf-8", "must start with the line"),
+        ("# @package _global_\nseed: 1\n", "utf-8-sig", "byte-order mark"),
+        ("# @package _global_\nseed: 1\n", "utf-16", "not UTF-8"),
+        ("# @package _global_\nseed: 1: 2\n", "utf-8", r'mine\.yaml", line 2'),
+    ],
+)
+def test_an_experiment_that_cannot_be_read_is_not_ignored(tmp_path, text, encoding, cause):
+    (tmp_path / "conf/experiment").mkdir(parents=True)
+    (tmp_path / "conf/experiment/mine.yaml").write_text(text, encoding=encoding)
+    with pytest.raises(SystemExit, match=cause):
+        sweep("--config-dir=conf", "experiment=mine")
 
 
 @pytest.mark.parametrize(
@@ -171,6 +187,11 @@ def test_an_experiment_runs_its_curves(tmp_path, no_figure):
         ("device=tpu", "device must be one of"),
         ("label=a (b)", "inner quotes"),
         ("code=rs", "code.n"),
+        ("code=ebch64_45", "code=bch code.n=64 code.k=45 code.extended=true"),
+        ("output_dir=1.10", "write a number as ./NAME"),
+        ("curves=[{options:3}]", "options look like"),
+        ("curves=[{output_dir:a}]", "cannot set 'output_dir'"),
+        ("curves=[{1:2}]", "no key '1'"),
     ],
 )
 def test_bad_input_is_explained_and_writes_nothing(tmp_path, argument, cause):

@@ -75,3 +75,8 @@ def test_bad_weights_are_refused(trained, tmp_path):
 def test_a_decoder_without_weights_is_refused(tmp_path):
     with pytest.raises(SystemExit, match="bm has nothing to train"):
         run("train", "decoder=bm", f"output_dir={tmp_path}")
+
+
+def test_the_kernels_are_refused_for_training(tmp_path):
+    with pytest.raises(SystemExit, match="no gradients"):
+        run("train", "decoder.backend=kernel", f"output_dir={tmp_path}")
