@@ -3,6 +3,6 @@ defaults: [shared/product@_here_, _self_]
 name: chase_pyndiah
 type: ChasePyndiah
 test_bits: 5
-beta: 0.7
+beta: {default: 0.4, rs15_11_product: 0.7}
 extrinsic_limit: 1.1
 extrinsic_weight: 0.55

@@ -9,7 +9,6 @@ component:
   message_weight: {default: 1.0, rs15_11_product: 0.92}
   rho: {default: 0, rs15_11_product: 1}
 extrinsic_weight:
-  default: [0.67, 0.7, 0.73, 0.75, 0.78, 0.8]
+  default: [0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9]
   rs15_11_product: [0.65, 0.64, 0.63, 0.61, 0.6, 0.59]
-  ebch32_26_product: 0.8
   ebch64_57_product: 0.85

@@ -104,7 +104,7 @@ class ChasePyndiah(ProductDecoder):
         code: Code,
         *,
         test_bits: int = 5,
-        beta: float = 0.7,
+        beta: float = 0.4,
         extrinsic_limit: float | None = 1.1,
         **options: Any,
     ) -> None:
