@@ -1,5 +1,6 @@
 """Checks of option values, with errors that name the option, its value and what would work."""
 
+import contextlib
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
@@ -19,9 +20,9 @@ def integer(name: str, value: object, low: int, high: int | None = None) -> int:
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float from `low` to `high`, both included."""
     if isinstance(value, Real) and not isinstance(value, bool):
-        result = float(value)
-        if math.isfinite(result) and low <= result <= high:
-            return result
+        with contextlib.suppress(OverflowError):
+            if math.isfinite(value) and low <= float(value) <= high:
+                return float(value)
     if high < math.inf:
         span = f" from {low:g} to {high:g}"
     else:

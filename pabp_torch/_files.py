@@ -1,10 +1,15 @@
-"""File output that is never half-written."""
+"""Users' paths, and file output that is never half-written."""
 
 import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """`path` with ~ expanded. As in a shell, a ~ before anything but a user's name is text."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 @contextlib.contextmanager

@@ -3,7 +3,7 @@
 from pabp_torch import _checks
 from pabp_torch.analysis.information import MEASURES, Comparison, compare, equivalent_ebn0_db
 from pabp_torch.cli import jobs
-from pabp_torch.decoders.presets import get_decoder
+from pabp_torch.decoders.presets import changed_options, get_decoder
 from pabp_torch.reporting import terminal
 from pabp_torch.reporting.rho import print_comparison, write_analysis
 from pabp_torch.simulation.folder import locked
@@ -23,6 +23,8 @@ def _analyse(job: jobs.Job) -> None:
     cfg, code, name, options = job.cfg, job.decoder.code, job.decoder.name, job.decoder.options
     if "rho" not in options:
         raise ValueError(f"{name} has no rho; choose an adaptive decoder such as layered_pabp.")
+    if "rho" in changed_options(name, code, {"rho": cfg.decoder.rho}):
+        raise ValueError("Give the values to compare as 'rho=[0,2]', not as decoder.rho.")
     levels = jobs.numbers("i_a", cfg.i_a, lambda key, x: _checks.number(key, x, 0.001, 0.999999))
     rhos = sorted(jobs.numbers("rho", cfg.rho, lambda key, x: _checks.integer(key, x, 0)))
     frames = _checks.integer("frames", cfg.frames, 2)

@@ -8,15 +8,17 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from pabp_torch import codes
+from pabp_torch._files import user_path
 from pabp_torch.cli.app import DEFAULT_ROOT
 from pabp_torch.codes.catalog import puncture
 from pabp_torch.decoders import Decoder, get_decoder
+from pabp_torch.decoders.presets import changed_options
 
 
 def build_code(config: DictConfig) -> codes.Code:
     """The code that a config of the group conf/code describes."""
     options = _options(config, "code", without="ebn0_db")
-    name = options.pop("name")
+    name = str(options.pop("name"))
     families: dict[str, Callable[..., codes.Code]] = {
         "rs": codes.ReedSolomon,
         "bch": codes.BCH,
@@ -29,20 +31,28 @@ def build_code(config: DictConfig) -> codes.Code:
     known = inspect.signature(families[name]).parameters
     if unknown := [key for key in options if key not in known]:
         raise ValueError(f"code={name} has no key {unknown[0]!r}; its keys are {', '.join(known)}.")
+    if missing := [
+        key for key in known if known[key].default is known[key].empty and key not in options
+    ]:
+        raise ValueError(f"The code {name} needs the key {missing[0]}; choose it with code={name}.")
     return puncture(families[name](**options), punctured)
 
 
 def build_decoder(config: DictConfig, code: codes.Code) -> Decoder:
     """The decoder for `code` that a config of the group conf/decoder describes."""
     options = _options(config, "decoder", without="type")
-    return get_decoder(options.pop("name"), code, **options)
+    name = options.pop("name")
+    if options.get("weights"):
+        # A config holds every option, and the preset's must give way to those of the weights.
+        options = changed_options(name, code, options)
+    return get_decoder(name, code, **options)
 
 
 def file_name(key: str, value: Any) -> Path:
     """A key's value as a path. Hydra reads a name such as 1.10 as a number, which loses digits."""
     if not isinstance(value, str) or not value:
         raise ValueError(f"{key} must be a file name, not {value!r}; write a number as ./NAME.")
-    return Path(value).expanduser()
+    return user_path(value)
 
 
 def output_root(cfg: DictConfig) -> Path:

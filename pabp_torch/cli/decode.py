@@ -9,6 +9,7 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
+from pabp_torch._files import user_path
 from pabp_torch.cli import app
 from pabp_torch.cli.components import build_code, build_decoder, file_name, text_or_none
 from pabp_torch.recordings.decoding import FileDecoder, Totals
@@ -22,6 +23,8 @@ _SECONDS_BETWEEN_LINES = 5
 
 
 def decode(cfg: DictConfig) -> None:
+    if app.is_multirun():
+        raise ValueError("decode takes no -m: each job would replace the output of the one before.")
     source = SoftFile(
         file_name("input", cfg.input),
         format=cfg.format,
@@ -61,7 +64,7 @@ def _output_paths(cfg: DictConfig, source: Path) -> tuple[Path, Path]:
     if isinstance(cfg.code, DictConfig) and "path" in cfg.code:
         inputs.append(file_name("code.path", cfg.code.path))
     if isinstance(cfg.decoder, DictConfig) and cfg.decoder.get("weights"):
-        inputs.append(Path(str(cfg.decoder.weights)))
+        inputs.append(user_path(str(cfg.decoder.weights)))
     refuse_overwriting(output, report, inputs)
     return output, report
 

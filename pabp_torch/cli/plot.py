@@ -7,7 +7,7 @@ from pathlib import Path
 from omegaconf import DictConfig, ListConfig
 
 from pabp_torch import _checks
-from pabp_torch._files import atomic_write
+from pabp_torch._files import atomic_write, user_path
 from pabp_torch.analysis.curves import ERROR_RATES, METRICS, REFERENCES, find_curves
 from pabp_torch.cli import app
 from pabp_torch.cli.components import file_name
@@ -37,7 +37,7 @@ def _plot(cfg: DictConfig, folders: list[str]) -> None:
         raise ValueError(f"metrics is empty; choose from {', '.join(METRICS)}.")
     if not 0 < _checks.number("target", cfg.target) < 1:
         raise ValueError(f"target must be an error rate between 0 and 1, not {cfg.target!r}.")
-    inputs = [Path(name).expanduser() for name in [*folders, *_listed(cfg.input)]]
+    inputs = [user_path(name) for name in [*folders, *_listed(cfg.input)]]
     curves = find_curves(inputs or [Path(app.DEFAULT_ROOT)])
     outputs = _output_files(cfg.output)
     table = comparison.gain_table(

@@ -26,7 +26,8 @@ from pabp_torch.simulation.frames import FrameSource
 from pabp_torch.simulation.ranks import choose_device
 
 _REPORTS = 10
-_MAX_BATCH = 1 << 16
+# The backward pass keeps some tens of floats for each entry of each frame's matrix.
+_MAX_ENTRIES = 1 << 26
 
 
 def main() -> None:
@@ -49,7 +50,7 @@ def _train(cfg: DictConfig) -> None:
     ebn0_db = _checks.number("ebn0_db", cfg.ebn0_db, -EBN0_LIMIT_DB, EBN0_LIMIT_DB)
     source = FrameSource(decoder.code, Channel(), _checks.integer("seed", cfg.seed, 0), ebn0_db)
     steps = _checks.integer("steps", cfg.steps, 1)
-    batch_size = _checks.integer("batch_size", cfg.batch_size, 1, _MAX_BATCH)
+    batch_size = _checks.integer("batch_size", cfg.batch_size, 1, _largest_batch(decoder))
     losses = training.train(
         decoder,
         source,
@@ -90,6 +91,12 @@ def _train(cfg: DictConfig) -> None:
     setting = shlex.quote(f"decoder.weights={folder / 'weights.pt'}")
     print(f"Wrote weights and TensorBoard events to {folder}")
     print(f"Use them with decoder={decoder.name} {setting}")
+
+
+def _largest_batch(decoder: Decoder) -> int:
+    code = decoder.decoded_code
+    line = code.rows if isinstance(decoder, ProductDecoder) else code
+    return max(1, _MAX_ENTRIES // (code.n_bits * (line.n_bits - line.k_bits)))
 
 
 def _folder(cfg: DictConfig, decoder: Decoder) -> Path:

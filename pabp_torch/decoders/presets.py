@@ -16,31 +16,28 @@ from torch import nn
 
 from pabp_torch import decoders
 from pabp_torch._conf import CONF_DIR, config_names
+from pabp_torch._files import user_path
 from pabp_torch.codes import Code
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.weights import load_weights
 
 _LEARNABLE = {"learnable": True, "weights": None}
+_TRAINED = ("damping", "message_weight", "extrinsic_weight")
 
 
 def get_decoder(name: str, code: Code, **options: Any) -> Decoder:
     """Build the preset `name` for `code`, with `options` replacing the preset's."""
-    names = config_names("decoder")
-    if name not in names:
-        raise ValueError(f"There is no decoder {name!r}; the decoders are {', '.join(names)}.")
     cls = _decoder_class(name)
     if not cls.fits(code):
         raise ValueError(misfit_message(name, code))
-    preset = {key: value for key, value in _read(name).items() if key not in ("name", "type")}
+    preset = {key: value for key, value in _preset(name).items() if key not in ("name", "type")}
     known = sorted({*preset, *_option_names(cls)})
     for key in options:
         if key not in known:
             raise ValueError(f"{name} has no option {key!r}; its options are {', '.join(known)}.")
     defaults, chosen = _for_code(preset, code), _for_code(options, code)
     if path := chosen.get("weights"):
-        # The command line passes every option, so only those that differ count as chosen.
-        chosen = {key: value for key, value in chosen.items() if value != defaults.get(key)}
-        return _trained(name, code, Path(str(path)), chosen)
+        return _trained(name, code, user_path(str(path)), chosen)
     resolved = {key: value for key, value in (defaults | chosen).items() if key != "weights"}
     decoder = cls(code, **resolved)
     decoder.name = name
@@ -48,9 +45,18 @@ def get_decoder(name: str, code: Code, **options: Any) -> Decoder:
     return decoder
 
 
+def changed_options(name: str, code: Code, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of `options` that differ from the preset's."""
+    defaults = _for_code(_preset(name), code)
+    return {key: x for key, x in _for_code(options, code).items() if x != defaults.get(key)}
+
+
 def _trained(name: str, code: Code, path: Path, chosen: dict[str, Any]) -> Decoder:
     """The decoder with the options and weights in `path`; frozen, unless `learnable` is chosen."""
     stored = load_weights(path, name)
+    for key in _TRAINED:
+        if key in chosen and chosen[key] != stored.options.get(key):
+            raise ValueError(f"The weights in {path} replace {key}; give one or the other.")
     decoder = get_decoder(name, code, **stored.options | chosen | _LEARNABLE)
     try:
         decoder.load_state_dict(stored.state_dict)
@@ -70,6 +76,13 @@ def misfit_message(name: str, code: object) -> str:
     return f"{name} cannot decode {code.name}; the decoders that fit are {', '.join(fitting)}."
 
 
+def _preset(name: str) -> dict[str, Any]:
+    names = config_names("decoder")
+    if name not in names:
+        raise ValueError(f"There is no decoder {name!r}; the decoders are {', '.join(names)}.")
+    return _read(name)
+
+
 @functools.cache
 def _read(name: str) -> dict[str, Any]:
     own = yaml.safe_load((CONF_DIR / "decoder" / f"{name}.yaml").read_text(encoding="utf-8"))
@@ -81,7 +94,7 @@ def _read(name: str) -> dict[str, Any]:
 
 
 def _decoder_class(name: str) -> type[Decoder]:
-    return getattr(decoders, _read(name)["type"])
+    return getattr(decoders, _preset(name)["type"])
 
 
 def _option_names(cls: type[Decoder]) -> list[str]:

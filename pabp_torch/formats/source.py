@@ -3,10 +3,12 @@
 import os
 from pathlib import Path
 
+from pabp_torch._files import user_path
+
 
 def input_file(path: str | os.PathLike[str], max_bytes: int) -> Path:
     """`path` as a regular file that is neither empty nor larger than `max_bytes`."""
-    file = Path(path).expanduser()
+    file = user_path(path)
     size = file.stat().st_size
     if not file.is_file():
         raise ValueError(f"{file} is a folder, pipe or device; give the name of a file.")

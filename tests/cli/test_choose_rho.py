@@ -50,3 +50,8 @@ def test_trained_weights_are_used(tmp_path):
 def test_bad_input_is_explained(tmp_path, argument, cause):
     with pytest.raises(SystemExit, match=cause):
         run("choose_rho", argument, f"output_dir={tmp_path}")
+
+
+def test_the_decoders_own_rho_is_refused(tmp_path):
+    with pytest.raises(SystemExit, match=r"not as decoder\.rho"):
+        run("choose_rho", "decoder.rho=2", f"output_dir={tmp_path}")

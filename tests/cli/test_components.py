@@ -37,3 +37,15 @@ def test_generic_configs(tmp_path):
 def test_an_unknown_key_is_refused():
     with pytest.raises(ValueError, match="no key 'extended'"):
         build_code(config("rs", "n=15", "k=11", "extended=true"))
+
+
+@pytest.mark.parametrize(("name", "message"), [("rs", "needs the key n"), ("[1]", r"\[1\]")])
+def test_a_renamed_config_is_refused(name, message):
+    with pytest.raises(ValueError, match=message):
+        build_code(config("rs15_11", f"name={name}"))
+
+
+def test_a_tilde_before_no_users_name_is_text(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "~draft.txt").write_text("1 1 0\n0 1 1\n")
+    assert build_code(config("file", "path=~draft.txt")).k_bits == 1

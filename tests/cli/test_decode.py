@@ -141,3 +141,9 @@ def test_the_best_codeword_for_noise_still_looks_like_noise():
 
     assert share_like_noise(rng.integers(0, 2, (300, 31))) > 0.75
     assert share_like_noise(rng.choice(words, 300)) < 0.05
+
+
+def test_several_jobs_may_not_share_the_output(run, tmp_path):
+    with pytest.raises(SystemExit, match="takes no -m"):
+        run(SOFT, "-m", "scale=1,2")
+    assert not (tmp_path / "out.npy").exists()

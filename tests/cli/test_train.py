@@ -60,6 +60,10 @@ def test_bad_weights_are_refused(trained, tmp_path):
         pabp.get_decoder("abp", CODE, weights=good)
     with pytest.raises(ValueError, match="trained with max_iterations=3"):
         pabp.get_decoder("layered_pabp", CODE, weights=good, max_iterations=4)
+    with pytest.raises(ValueError, match="trained with max_iterations=3"):
+        pabp.get_decoder("layered_pabp", CODE, weights=good, max_iterations=50)
+    with pytest.raises(ValueError, match="replace damping"):
+        pabp.get_decoder("layered_pabp", CODE, weights=good, damping=0.5)
     with pytest.raises(ValueError, match="does not exist"):
         pabp.get_decoder("abp", CODE, weights=bad)
     for content in (b"", b"damping: 0.1", good.read_bytes()[:300]):
@@ -80,3 +84,8 @@ def test_a_decoder_without_weights_is_refused(tmp_path):
 def test_the_kernels_are_refused_for_training(tmp_path):
     with pytest.raises(SystemExit, match="no gradients"):
         run("train", "decoder.backend=kernel", f"output_dir={tmp_path}")
+
+
+def test_a_batch_too_large_for_the_code_is_refused(tmp_path):
+    with pytest.raises(SystemExit, match="batch_size must be an integer from 1 to 257"):
+        run("train", "code=rs255_239", f"output_dir={tmp_path}")

@@ -159,6 +159,7 @@ def test_bad_llrs_are_named():
         ({"dampening": 0.1}, "no option 'dampening'.*damping"),
         ({"damping": 0}, "damping must be above 0"),
         ({"damping": float("nan")}, "damping must be"),
+        ({"damping": 10**400}, "damping must be"),
         ({"damping": [0.1, 0.2, 0.3]}, "list of 2, not 3"),
         ({"rho": 13}, "rho must be an integer from 0 to 12"),
         ({"max_iterations": 0}, "max_iterations must be"),
