@@ -3,5 +3,5 @@ defaults: [shared/adaptive@_here_, _self_]
 name: hd_pabp
 schedule: hybrid
 damping: 0.12
-rho: {default: null, rs15_11: 3, rs31_25: 3, rs63_55: 6, rs127_121: 3, bch127_92: 3}
+rho: {default: null, rs127_121: 3}
 min_residual: 0.2
