@@ -8,7 +8,13 @@ from torch import Tensor, nn
 
 from pabp_torch import _checks
 from pabp_torch.codes import Code, PuncturedCode
-from pabp_torch.decoders.frames import as_llr_tensor, clean_frames, clean_kernel_frames, holds_data
+from pabp_torch.decoders.frames import (
+    as_llr_tensor,
+    clean_frames,
+    clean_kernel_frames,
+    holds_data,
+    kernel_difference,
+)
 from pabp_torch.decoders.result import DecodeResult, tensors_of, transform
 
 CHUNK_ELEMENTS = 1 << 22
@@ -144,7 +150,7 @@ class Decoder(nn.Module):
         if not self.soft_output or result.extrinsic is not None:
             return result
         if backend == "kernel":
-            extrinsic = torch.from_numpy(result.llr.numpy() - frames.numpy())
+            extrinsic = kernel_difference(result.llr, frames)
         else:
             extrinsic = result.llr - frames
         return dataclasses.replace(result, extrinsic=extrinsic)

@@ -10,10 +10,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from pabp_torch.kernels.threads import for_frames
+
 LLR_LIMIT = 1e30
 """Stands in for infinity: sums of such LLRs are still finite in float32."""
 
 _NUMPY_FLOATS = (torch.float32, torch.float64)
+_WORTH_THREADS = 1 << 20
 
 
 def holds_data(tensor: Tensor) -> bool:
@@ -58,8 +61,26 @@ def clean_frames(llr: Tensor, dtype: torch.dtype) -> Tensor:
 
 
 def clean_kernel_frames(llr: Tensor) -> Tensor:
-    """The same in float32 on the CPU."""
+    """The same in float32 on the CPU, but without a copy if `llr` is fit for a kernel already."""
     llr = llr.detach().cpu()
     values = (llr if llr.dtype in _NUMPY_FLOATS else llr.float()).numpy()
+    fit = values.dtype == np.float32 and values.flags.carray
+    if fit and max(values.max(initial=0), -values.min(initial=0)) <= LLR_LIMIT:
+        return torch.from_numpy(values)
     frames = np.empty(values.shape, np.float32)
     return torch.from_numpy(values.clip(-LLR_LIMIT, LLR_LIMIT, out=frames))
+
+
+def kernel_difference(minuend: Tensor, subtrahend: Tensor) -> Tensor:
+    """The difference of two CPU tensors [batch, n], on the kernels' threads if it is large."""
+    a, b = minuend.numpy(), subtrahend.numpy()
+    difference = np.empty_like(a)
+
+    def subtract(start: int, stop: int) -> None:
+        np.subtract(a[start:stop], b[start:stop], out=difference[start:stop])
+
+    if a.size < _WORTH_THREADS:
+        subtract(0, len(a))
+    else:
+        for_frames(len(a), lambda: subtract)
+    return torch.from_numpy(difference)

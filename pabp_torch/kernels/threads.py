@@ -11,8 +11,10 @@ import torch
 
 Worker = Callable[[int, int], None]
 
-# Frames differ a hundredfold in cost, so threads take small blocks until none is left.
-_BLOCKS_PER_THREAD = 16
+# Frames differ a hundredfold in cost, so each block is only this part of a thread's share of
+# what is left. The last blocks are then small, and the threads end together.
+_PARTS = 4
+_MOST_BLOCKS_PER_THREAD = 128
 
 
 def for_frames(count: int, make_worker: Callable[[], Worker]) -> None:
@@ -21,17 +23,16 @@ def for_frames(count: int, make_worker: Callable[[], Worker]) -> None:
     `make_worker` runs once on each thread, and allocates that thread's scratch arrays.
     """
     threads = min(torch.get_num_threads(), count)
-    size = max(1, count // (max(threads, 1) * _BLOCKS_PER_THREAD))
-    starts = iter(range(0, count, size))
+    blocks = iter(_blocks(count, threads))
 
     def work() -> None:
         try:
             worker = make_worker()
-            for start in starts:
-                worker(start, min(start + size, count))
+            for start, stop in blocks:
+                worker(start, stop)
         finally:
             # After an error or Ctrl-C, leave the other threads nothing to start.
-            for _ in starts:
+            for _ in blocks:
                 pass
 
     if threads > 1:
@@ -42,3 +43,13 @@ def for_frames(count: int, make_worker: Callable[[], Worker]) -> None:
                 other.result()
     elif threads == 1:
         work()
+
+
+def _blocks(count: int, threads: int) -> list[tuple[int, int]]:
+    blocks, start = [], 0
+    while start < count:
+        share = max((count - start) // _PARTS, count // _MOST_BLOCKS_PER_THREAD) // threads
+        stop = min(start + max(share, 1), count)
+        blocks.append((start, stop))
+        start = stop
+    return blocks

@@ -107,6 +107,14 @@ def test_chunks_change_nothing(backend, monkeypatch):
     torch.testing.assert_close(vars(decoder(llr)), vars(whole))
 
 
+def test_a_large_batch_gets_its_extrinsic_output_and_stays_as_it_is():
+    _, llr = noisy_frames(CODE, 4, 60_000)
+    before = llr.clone()
+    out = build("abp")(llr)
+    assert torch.equal(llr, before)
+    assert torch.equal(out.extrinsic, out.llr - llr)
+
+
 def test_threads_change_nothing():
     decoder = build("hd_pabp")
     _, llr = noisy_frames(CODE, 1, 500)
