@@ -1,4 +1,4 @@
-# Extrinsic exchange between layered P-ABP components: the strongest product decoder.
+# Extrinsic exchange between layered P-ABP components.
 defaults: [shared/turbo@_here_, _self_]
 name: turbo_pabp
 component:
