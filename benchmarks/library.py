@@ -98,7 +98,7 @@ class _Counter(TorchDispatchMode):
 
 
 def operators(seconds: float) -> Table:
-    """for each iteration of the tensor back end on rs31_25, whatever the batch size."""
+    """for each iteration of the tensor back end on rs31_25."""
     yield ["decoder", "operator calls", "host synchronizations", "with early_stop=false"]
     source = source_of("rs31_25", 0)
     llr = torch.from_numpy(source.draw(0, 64).llr)

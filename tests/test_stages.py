@@ -70,6 +70,14 @@ def test_the_stages_assemble_into_abp():
     torch.testing.assert_close(llr, expected.llr, atol=1e-3, rtol=0)
 
 
+def test_a_large_batch_is_eliminated_like_its_parts():
+    H = pabp.get_code("bch15_7").H
+    order = torch.rand(2500, 15, generator=torch.Generator().manual_seed(0)).argsort()
+    whole, part = pabp.eliminate(H, order), pabp.eliminate(H, order[2000:])
+    assert torch.equal(whole[0][2000:], part[0])
+    assert torch.equal(whole[1][2000:], part[1])
+
+
 def test_wrong_shapes_are_named():
     with pytest.raises(ValueError, match="unsqueeze"):
         pabp.check_update(torch.ones(3, 7), torch.ones(5, 7))

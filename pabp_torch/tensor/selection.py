@@ -8,7 +8,6 @@ import torch
 from torch import Tensor
 
 COLUMN_BITS = 16
-COLUMN_MASK = (1 << COLUMN_BITS) - 1
 _PROMOTION = -(1 << 31 + COLUMN_BITS)
 
 
