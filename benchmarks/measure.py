@@ -13,7 +13,7 @@ import torch
 
 import pabp_torch as pabp
 from pabp_torch.simulation.channel import Channel
-from pabp_torch.simulation.frames import FrameSource
+from pabp_torch.simulation.source import FrameSource
 
 Table = Iterator[list[str]]
 Decode = Callable[[np.ndarray], np.ndarray]

@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 
 from pabp_torch import _checks
-from pabp_torch.codes.limits import MAX_BITS
-from pabp_torch.decoders.frames import LLR_LIMIT
+from pabp_torch._constants import LLR_LIMIT
+from pabp_torch._limits import MAX_BITS
 from pabp_torch.decoders.schedules import rule_forms
 from pabp_torch.tensor import elimination, selection
 from pabp_torch.tensor.packed import pack, unpack

@@ -9,7 +9,7 @@ from scipy import special
 
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.simulation.channel import Channel, llr_deviation
-from pabp_torch.simulation.frames import Frames, FrameSource
+from pabp_torch.simulation.source import Frames, FrameSource
 from pabp_torch.simulation.trial import decode, wrong_frames
 
 MEASURES = {"i_e_magnitude": max, "i_e_true": max, "fer": min, "mean_iterations": min}

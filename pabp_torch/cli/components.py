@@ -8,7 +8,7 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from pabp_torch import codes
-from pabp_torch._files import user_path
+from pabp_torch._paths import user_path
 from pabp_torch.cli.app import DEFAULT_ROOT
 from pabp_torch.codes.catalog import puncture
 from pabp_torch.decoders import Decoder, get_decoder

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
-from pabp_torch._files import user_path
+from pabp_torch._paths import user_path
 from pabp_torch.cli import app
 from pabp_torch.cli.components import build_code, build_decoder, file_name, text_or_none
+from pabp_torch.files.soft_values import SoftFile
 from pabp_torch.recordings.decoding import FileDecoder, Totals
 from pabp_torch.recordings.framing import Framer
-from pabp_torch.recordings.readers import SoftFile
 from pabp_torch.recordings.writers import open_outputs, refuse_overwriting
 from pabp_torch.simulation.ranks import choose_device
 

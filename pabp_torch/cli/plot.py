@@ -7,7 +7,7 @@ from pathlib import Path
 from omegaconf import DictConfig, ListConfig
 
 from pabp_torch import _checks
-from pabp_torch._files import atomic_write, user_path
+from pabp_torch._paths import atomic_write, user_path
 from pabp_torch.analysis.curves import ERROR_RATES, METRICS, REFERENCES, find_curves
 from pabp_torch.cli import app
 from pabp_torch.cli.components import file_name

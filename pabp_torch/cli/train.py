@@ -22,8 +22,8 @@ from pabp_torch.simulation import training
 from pabp_torch.simulation.channel import EBN0_LIMIT_DB, Channel
 from pabp_torch.simulation.counts import binomial_interval
 from pabp_torch.simulation.folder import locked
-from pabp_torch.simulation.frames import FrameSource
 from pabp_torch.simulation.ranks import choose_device
+from pabp_torch.simulation.source import FrameSource
 
 _REPORTS = 10
 # The backward pass keeps some tens of floats for each entry of each frame's matrix.

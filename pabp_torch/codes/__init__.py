@@ -6,7 +6,7 @@ from pabp_torch.codes.bch import BCH
 from pabp_torch.codes.bits import bits_to_bytes, bits_to_symbols, bytes_to_bits, symbols_to_bits
 from pabp_torch.codes.catalog import get_code
 from pabp_torch.codes.linear import LinearCode
-from pabp_torch.codes.matrix_file import load_code
+from pabp_torch.codes.loading import load_code
 from pabp_torch.codes.product import ProductCode
 from pabp_torch.codes.punctured import PuncturedCode
 from pabp_torch.codes.reed_solomon import ReedSolomon

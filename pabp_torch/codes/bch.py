@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from pabp_torch import _checks
+from pabp_torch._limits import MAX_BITS, check_matrix_size
 from pabp_torch.codes.algebraic import AlgebraicCode
 from pabp_torch.codes.field import Field, default_poly, field_for, import_galois
-from pabp_torch.codes.limits import MAX_BITS, check_matrix_size
 
 
 class BCH(AlgebraicCode):

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from pabp_torch import _checks
-from pabp_torch.codes.limits import MAX_FIELD_BITS
+from pabp_torch._limits import MAX_FIELD_BITS
 
 
 def as_words(values: Any, length: int | None = None) -> Tensor:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pabp_torch.codes.limits import MAX_FIELD_BITS
+from pabp_torch._limits import MAX_FIELD_BITS
 
 # By degree, as galois.matlab_primitive_poly gives them; calling it would compile for a second.
 DEFAULT_POLYS = {

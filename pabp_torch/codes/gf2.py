@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from torch import Tensor
 
-from pabp_torch.codes.limits import check_matrix_size
+from pabp_torch._limits import check_matrix_size
 
 
 class Echelon(NamedTuple):

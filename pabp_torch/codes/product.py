@@ -7,10 +7,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from pabp_torch._limits import MAX_PRODUCT_BITS, check_matrix_size
 from pabp_torch.codes.algebraic import AlgebraicCode
 from pabp_torch.codes.base import Code
 from pabp_torch.codes.bits import as_bits, as_words
-from pabp_torch.codes.limits import MAX_PRODUCT_BITS, check_matrix_size
 from pabp_torch.codes.punctured import PuncturedCode
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from pabp_torch import _checks
+from pabp_torch._limits import MAX_BITS, check_matrix_size
 from pabp_torch.codes.algebraic import AlgebraicCode
 from pabp_torch.codes.field import Field, default_poly, field_for
-from pabp_torch.codes.limits import MAX_BITS, check_matrix_size
 
 CCSDS_FIELD_POLY = 0x187
 # CCSDS 131.0-B sends a symbol in the basis dual to the first eight powers of alpha^117.

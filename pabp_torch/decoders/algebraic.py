@@ -8,7 +8,7 @@ from pabp_torch.codes import AlgebraicCode, Code
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.result import DecodeResult, from_arrays
 from pabp_torch.kernels import algebraic as kernels
-from pabp_torch.kernels.threads import Worker, for_frames
+from pabp_torch.kernels.jit.threads import Worker, for_frames
 from pabp_torch.tensor import algebraic as tensor
 
 

@@ -8,7 +8,8 @@ from torch import Tensor, nn
 
 from pabp_torch import _checks
 from pabp_torch.codes import Code, PuncturedCode
-from pabp_torch.decoders.frames import (
+from pabp_torch.decoders.catalog import CLASSES, misfit_message
+from pabp_torch.decoders.inputs import (
     as_llr_tensor,
     clean_frames,
     clean_kernel_frames,
@@ -40,12 +41,17 @@ class Decoder(nn.Module):
     soft_output: ClassVar[bool] = True
     """Whether the magnitudes of the output LLRs carry information."""
     differentiable: bool = False
+    revision: int = 1
+    """Rises when a release changes what these options decide, so that counts are never mixed."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__module__.startswith(f"{__package__}."):
+            CLASSES[cls.__name__] = cls
 
     def __init__(self, code: Code, *, llr_sign: str = "p0/p1", backend: str = "auto") -> None:
         super().__init__()
         if not self.fits(code):
-            from pabp_torch.decoders.presets import misfit_message
-
             raise ValueError(misfit_message(type(self).__name__, code))
         self.code = code
         self.llr_sign = _checks.choice("llr_sign", llr_sign, ("p0/p1", "p1/p0"))
@@ -115,7 +121,7 @@ class Decoder(nn.Module):
             for name, values in tensors_of(chunk).items():
                 if name not in fields:
                     fields[name] = values.new_empty((len(frames), *values.shape[1:]))
-                if backend == "kernel" and values.is_cpu:  # NumPy, for the reason in frames.py.
+                if backend == "kernel" and values.is_cpu:  # NumPy, for the reason in inputs.py.
                     fields[name].numpy()[start : start + size] = values.numpy()
                 else:
                     fields[name][start : start + size] = values

@@ -7,15 +7,15 @@ import torch
 from torch import Tensor
 
 from pabp_torch import _checks
+from pabp_torch._constants import LLR_LIMIT
 from pabp_torch.codes import AlgebraicCode, Code, ProductCode
 from pabp_torch.decoders.algebraic import AlgebraicTables
 from pabp_torch.decoders.base import Decoder
-from pabp_torch.decoders.frames import LLR_LIMIT
 from pabp_torch.decoders.product import ProductDecoder
 from pabp_torch.decoders.result import DecodeResult, from_arrays
 from pabp_torch.kernels import chase as kernels
 from pabp_torch.kernels.algebraic import SMALLEST_LLR
-from pabp_torch.kernels.threads import Worker, for_frames
+from pabp_torch.kernels.jit.threads import Worker, for_frames
 from pabp_torch.tensor import chase as tensor
 
 MAX_TEST_BITS = 12

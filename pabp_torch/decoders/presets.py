@@ -1,23 +1,15 @@
-"""Decoders by name: the presets in conf/decoder, shared by the library and the command line.
+"""Building a decoder from its preset, the user's options and trained weights."""
 
-A preset gives `name`, the class as `type`, and every option. An option that was tuned per code
-is a mapping from code names to values, with a `default` for all other codes. `defaults` lists
-files of shared options, as Hydra reads it.
-"""
-
-import functools
 import inspect
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import yaml
 from torch import nn
 
-from pabp_torch import decoders
-from pabp_torch._conf import CONF_DIR, config_names
-from pabp_torch._files import user_path
+from pabp_torch._paths import user_path
 from pabp_torch.codes import Code
+from pabp_torch.decoders import catalog
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.weights import load_weights
 
@@ -27,10 +19,12 @@ _TRAINED = ("damping", "message_weight", "extrinsic_weight")
 
 def get_decoder(name: str, code: Code, **options: Any) -> Decoder:
     """Build the preset `name` for `code`, with `options` replacing the preset's."""
-    cls = _decoder_class(name)
+    cls = catalog.preset_class(name)
     if not cls.fits(code):
-        raise ValueError(misfit_message(name, code))
-    preset = {key: value for key, value in _preset(name).items() if key not in ("name", "type")}
+        raise ValueError(catalog.misfit_message(name, code))
+    preset = {
+        key: value for key, value in catalog.preset(name).items() if key not in ("name", "type")
+    }
     known = sorted({*preset, *_option_names(cls)})
     for key in options:
         if key not in known:
@@ -47,7 +41,7 @@ def get_decoder(name: str, code: Code, **options: Any) -> Decoder:
 
 def changed_options(name: str, code: Code, options: Mapping[str, Any]) -> dict[str, Any]:
     """Those of `options` that differ from the preset's."""
-    defaults = _for_code(_preset(name), code)
+    defaults = _for_code(catalog.preset(name), code)
     return {key: x for key, x in _for_code(options, code).items() if x != defaults.get(key)}
 
 
@@ -66,35 +60,6 @@ def _trained(name: str, code: Code, path: Path, chosen: dict[str, Any]) -> Decod
         reason = f"they were trained with {trained}" if changed else "they have other shapes"
         raise ValueError(f"The weights in {path} do not fit this decoder: {reason}.") from None
     return decoder.requires_grad_(chosen.get("learnable", False))
-
-
-def misfit_message(name: str, code: object) -> str:
-    """Why `name` cannot be built for `code`, and what can."""
-    if not isinstance(code, Code):
-        return f"{name} needs a code, such as get_code('rs31_25'), not {code!r}."
-    fitting = [other for other in config_names("decoder") if _decoder_class(other).fits(code)]
-    return f"{name} cannot decode {code.name}; the decoders that fit are {', '.join(fitting)}."
-
-
-def _preset(name: str) -> dict[str, Any]:
-    names = config_names("decoder")
-    if name not in names:
-        raise ValueError(f"There is no decoder {name!r}; the decoders are {', '.join(names)}.")
-    return _read(name)
-
-
-@functools.cache
-def _read(name: str) -> dict[str, Any]:
-    own = yaml.safe_load((CONF_DIR / "decoder" / f"{name}.yaml").read_text(encoding="utf-8"))
-    preset: dict[str, Any] = {}
-    for entry in own.pop("defaults", []):
-        if entry != "_self_":
-            preset |= _read(str(Path(name).parent / entry.removesuffix("@_here_")))
-    return preset | own
-
-
-def _decoder_class(name: str) -> type[Decoder]:
-    return getattr(decoders, _preset(name)["type"])
 
 
 def _option_names(cls: type[Decoder]) -> list[str]:

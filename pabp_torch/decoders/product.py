@@ -1,7 +1,7 @@
 """The turbo loop that all product decoders share: rows, then columns, until a codeword.
 
 It is written once, in what NumPy and torch have in common. The kernel back end runs it on NumPy
-arrays, for the reason in frames.py.
+arrays, for the reason in inputs.py.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,10 +12,10 @@ import torch
 from torch import Tensor, nn
 
 from pabp_torch import _checks
+from pabp_torch._constants import LLR_LIMIT
 from pabp_torch.codes import Code, ProductCode
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.factors import Factor, for_kernel, for_tensor, per_iteration
-from pabp_torch.decoders.frames import LLR_LIMIT
 from pabp_torch.decoders.result import WORK_COUNTERS, DecodeResult, tensors_of
 from pabp_torch.kernels.product import check_lines
 from pabp_torch.tensor.judges import FirstCodeword

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from pabp_torch import _checks
+from pabp_torch._constants import LIST_MARGIN
 from pabp_torch.codes import AlgebraicCode, Code, LinearCode
 from pabp_torch.decoders.algebraic import AlgebraicTables
 from pabp_torch.decoders.base import Decoder
@@ -15,14 +16,14 @@ from pabp_torch.decoders.perturbation import no_draws
 from pabp_torch.decoders.result import DecodeResult, from_arrays
 from pabp_torch.decoders.schedules import rule_forms, schedule_forms
 from pabp_torch.kernels import iteration
+from pabp_torch.kernels.jit.simd import padded
 from pabp_torch.kernels.packed import pack
 from pabp_torch.kernels.search import ordered
 from pabp_torch.kernels.search.basis import new_basis
-from pabp_torch.kernels.search.candidates import LIST_MARGIN, new_candidates
+from pabp_torch.kernels.search.candidates import new_candidates
 from pabp_torch.kernels.search.collision import new_collisions
 from pabp_torch.kernels.search.judge import NO_CORRECTOR, Effort, Searcher
 from pabp_torch.kernels.selection import Selection
-from pabp_torch.kernels.simd import padded
 from pabp_torch.tensor.search import ordered as tensor_ordered
 
 MAX_OSD_PATTERNS = 2**31

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from pabp_torch._files import atomic_write
+from pabp_torch._paths import atomic_write
 from pabp_torch.decoders.base import Decoder
 
 FORMAT_VERSION = 1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, copy, inline, kernel, stage
+from pabp_torch.kernels.jit.compiler import Array, copy, inline, kernel, stage
 
 SMALLEST_LLR = np.float32(1e-30)
 """The magnitude that carries a decision's sign where the channel said nothing."""

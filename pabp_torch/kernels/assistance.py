@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pabp_torch.kernels.algebraic import SMALLEST_LLR, Corrector, correct
-from pabp_torch.kernels.compiler import Array, copy, inline, part, stage
-from pabp_torch.kernels.elementary import exp, log
 from pabp_torch.kernels.frame import Frame, is_codeword
-from pabp_torch.kernels.simd import LANES, broadcast, load, minimum, sum_lanes
+from pabp_torch.kernels.jit.compiler import Array, copy, inline, part, stage
+from pabp_torch.kernels.jit.elementary import exp, log
+from pabp_torch.kernels.jit.simd import LANES, broadcast, load, minimum, sum_lanes
 
 _BEST, _TRUSTED = range(2)
 

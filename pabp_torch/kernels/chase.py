@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pabp_torch.kernels.algebraic import SMALLEST_LLR, Corrector, find_syndromes, solve
-from pabp_torch.kernels.compiler import Array, copy, float32, inline, kernel, stage
+from pabp_torch.kernels.jit.compiler import Array, copy, float32, inline, kernel, stage
 
 MAX_TABLE_BITS = 18
 

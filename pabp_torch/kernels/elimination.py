@@ -6,10 +6,9 @@ are passed over without a search. It starts from the previous matrix, and a row 
 leads it costs no XOR.
 """
 
-from pabp_torch.kernels.compiler import Array, inline, stage
 from pabp_torch.kernels.frame import Frame
-from pabp_torch.kernels.packed import WORDS_PER_VECTOR, get_bit
-from pabp_torch.kernels.simd import (
+from pabp_torch.kernels.jit.compiler import Array, inline, stage
+from pabp_torch.kernels.jit.simd import (
     LANES,
     broadcast,
     lane_numbers,
@@ -21,6 +20,7 @@ from pabp_torch.kernels.simd import (
     total,
     where,
 )
+from pabp_torch.kernels.packed import WORDS_PER_VECTOR, get_bit
 
 _LAST = 2**31 - 1
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, kernel
-from pabp_torch.kernels.threads import for_frames
+from pabp_torch.kernels.jit.compiler import Array, kernel
+from pabp_torch.kernels.jit.threads import for_frames
 
 
 def encoding_table(generator: Array) -> Array:

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, copy, inline
+from pabp_torch.kernels.jit.compiler import Array, copy, inline
+from pabp_torch.kernels.jit.simd import LANES, load, store, store_mask, zeros
 from pabp_torch.kernels.packed import satisfies
-from pabp_torch.kernels.simd import LANES, load, store, store_mask, zeros
 
 CHECK_UPDATES, VARIABLE_UPDATES, RESIDUALS, COMPARISONS = range(4)
 

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, copy, float32, inline, kernel
-from pabp_torch.kernels.denormals import flush_denormals, restore_denormals
 from pabp_torch.kernels.elimination import connect, eliminate
 from pabp_torch.kernels.frame import Frame, damp, new_frame, restart
+from pabp_torch.kernels.jit.compiler import Array, copy, float32, inline, kernel
+from pabp_torch.kernels.jit.denormals import flush_denormals, restore_denormals
+from pabp_torch.kernels.jit.threads import Worker, for_frames
 from pabp_torch.kernels.rules import Rule
 from pabp_torch.kernels.schedules.step import Step
 from pabp_torch.kernels.selection import Selection
-from pabp_torch.kernels.threads import Worker, for_frames
 
 
 class Plan(NamedTuple):

@@ -11,8 +11,8 @@ A judge is a part that the iteration calls at four points. The first three retur
 
 from typing import NamedTuple
 
-from pabp_torch.kernels.compiler import inline, part
 from pabp_torch.kernels.frame import Frame, is_codeword
+from pabp_torch.kernels.jit.compiler import inline, part
 
 
 @part

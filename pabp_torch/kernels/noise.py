@@ -10,9 +10,9 @@ import math
 import numpy as np
 from numpy import float32, int32, uint64
 
-from pabp_torch.kernels import simd
-from pabp_torch.kernels.compiler import Array, inline, kernel, stage
-from pabp_torch.kernels.threads import Worker, for_frames
+from pabp_torch.kernels.jit import simd
+from pabp_torch.kernels.jit.compiler import Array, inline, kernel, stage
+from pabp_torch.kernels.jit.threads import Worker, for_frames
 
 _PAIRS = 256
 _BLOCK = 2 * _PAIRS

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, inline, int64
-from pabp_torch.kernels.simd import popcount, trailing_zeros
+from pabp_torch.kernels.jit.compiler import Array, inline, int64
+from pabp_torch.kernels.jit.simd import popcount, trailing_zeros
 
 WORDS_PER_VECTOR = 4
 

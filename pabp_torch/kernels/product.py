@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, inline, kernel
+from pabp_torch.kernels.jit.compiler import Array, inline, kernel
 
 
 @kernel

@@ -7,9 +7,9 @@ bit* is an LLR in the form that is cheapest to `join`, that is, to combine acros
 import math
 from typing import NamedTuple
 
-from pabp_torch.kernels.compiler import inline, part
-from pabp_torch.kernels.elementary import clamp, exp, log
-from pabp_torch.kernels.simd import (
+from pabp_torch.kernels.jit.compiler import inline, part
+from pabp_torch.kernels.jit.elementary import clamp, exp, log
+from pabp_torch.kernels.jit.simd import (
     Lanes,
     any_lane,
     bits_of,

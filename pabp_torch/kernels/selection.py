@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, copy, inline, part, stage
 from pabp_torch.kernels.frame import COMPARISONS, Frame
-from pabp_torch.kernels.packed import flip_bit, weight
-from pabp_torch.kernels.simd import (
+from pabp_torch.kernels.jit.compiler import Array, copy, inline, part, stage
+from pabp_torch.kernels.jit.simd import (
     LANES,
     bits_of,
     broadcast,
@@ -26,6 +25,7 @@ from pabp_torch.kernels.simd import (
     trailing_zeros,
     where,
 )
+from pabp_torch.kernels.packed import flip_bit, weight
 
 _PROMOTION = -(2**31)
 _INFINITY = 0x7F800000

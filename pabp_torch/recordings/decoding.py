@@ -7,11 +7,11 @@ import numpy as np
 import torch
 
 from pabp_torch import _checks
+from pabp_torch._constants import LLR_LIMIT
 from pabp_torch.decoders import Decoder
-from pabp_torch.decoders.frames import LLR_LIMIT
+from pabp_torch.files.soft_values import SoftFile
 from pabp_torch.recordings.framing import Framer
 from pabp_torch.recordings.plausibility import looks_like_noise
-from pabp_torch.recordings.readers import SoftFile
 from pabp_torch.recordings.scale import estimate_scales
 from pabp_torch.recordings.writers import Writer
 from pabp_torch.simulation import trial

@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from pabp_torch._files import atomic_write
+from pabp_torch._paths import atomic_write
 from pabp_torch.decoders import DecodeResult
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from pabp_torch._files import atomic_write
+from pabp_torch._paths import atomic_write
 from pabp_torch.analysis.curves import find_curves
 from pabp_torch.decoders.result import WORK_COUNTERS
 from pabp_torch.reporting.comparison import panel

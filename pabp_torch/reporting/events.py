@@ -13,7 +13,7 @@ from typing import Any
 from tensorboard.compat.proto import event_pb2, summary_pb2, tensor_pb2, types_pb2
 from tensorboard.summary.writer.record_writer import RecordWriter
 
-from pabp_torch._files import atomic_write
+from pabp_torch._paths import atomic_write
 
 
 class Events:

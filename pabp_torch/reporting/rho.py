@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from pabp_torch._files import atomic_write
+from pabp_torch._paths import atomic_write
 from pabp_torch.analysis.gain import Sample
 from pabp_torch.analysis.information import MEASURES, Comparison
 from pabp_torch.reporting.events import Events

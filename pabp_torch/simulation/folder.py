@@ -7,7 +7,7 @@ from pathlib import Path
 import filelock
 import numpy as np
 
-from pabp_torch._files import atomic_write, remove_drafts
+from pabp_torch._paths import atomic_write, remove_drafts
 from pabp_torch.simulation.monte_carlo import Point
 from pabp_torch.simulation.results import RESULTS_FILE, Row, result_row, write_rows
 from pabp_torch.simulation.state import STATE_FILE, identity_of, load_state, save_state

@@ -9,7 +9,7 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from pabp_torch._files import atomic_write
+from pabp_torch._paths import atomic_write
 from pabp_torch.decoders.result import WORK_COUNTERS
 from pabp_torch.simulation.monte_carlo import Point
 from pabp_torch.simulation.worker import Worker

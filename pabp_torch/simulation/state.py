@@ -8,7 +8,7 @@ from typing import Any
 
 import torch
 
-from pabp_torch._files import atomic_write
+from pabp_torch._paths import atomic_write
 from pabp_torch.simulation.counts import Counts
 from pabp_torch.simulation.monte_carlo import Point
 from pabp_torch.simulation.worker import Worker

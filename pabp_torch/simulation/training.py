@@ -12,7 +12,7 @@ from pabp_torch.decoders.iterative import IterativeDecoder
 from pabp_torch.decoders.presets import get_decoder
 from pabp_torch.decoders.product import ProductDecoder
 from pabp_torch.simulation import trial
-from pabp_torch.simulation.frames import FrameSource
+from pabp_torch.simulation.source import FrameSource
 
 LOSSES = ("frame", "bits")
 CONSTANT_DAMPINGS = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.7, 0.85, 1.0)

@@ -10,7 +10,7 @@ from pabp_torch.codes import Code
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.result import DecodeResult, transform
 from pabp_torch.simulation.counts import Counts
-from pabp_torch.simulation.frames import Frames
+from pabp_torch.simulation.source import Frames
 
 
 def decode(decoder: Decoder, llr: np.ndarray, device: torch.device) -> DecodeResult:

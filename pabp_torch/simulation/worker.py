@@ -4,13 +4,13 @@ import time
 from dataclasses import dataclass
 
 import torch
-from numba.core import event
 
 from pabp_torch.decoders.base import Decoder
+from pabp_torch.kernels.jit.compiler import compile_times
 from pabp_torch.simulation.channel import Channel
 from pabp_torch.simulation.counts import Counts
-from pabp_torch.simulation.frames import FrameSource
 from pabp_torch.simulation.ranks import Ranks
+from pabp_torch.simulation.source import FrameSource
 from pabp_torch.simulation.trial import count, decode
 
 _BATCH_LLRS = 1 << 20
@@ -55,9 +55,8 @@ class Worker:
         return FrameSource(self.decoder.code, self.channel, self.seed, ebn0_db)
 
     def carry_out(self, order: Order, rank: int) -> Report:
-        compiling = [0.0]
         began = time.perf_counter()
-        with event.install_timer("numba:compiler_lock", compiling.append):
+        with compile_times() as compiling:
             counts = self._simulate(order, *order.bounds[rank : rank + 2])
         return Report(counts, time.perf_counter() - began - sum(compiling), sum(compiling))
 

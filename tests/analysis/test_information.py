@@ -9,7 +9,7 @@ from pabp_torch.analysis.information import (
     information_from_magnitudes,
 )
 from pabp_torch.simulation.channel import Channel
-from pabp_torch.simulation.frames import FrameSource
+from pabp_torch.simulation.source import FrameSource
 
 
 @pytest.mark.parametrize("information", [0.3, 0.75, 0.82])

@@ -5,7 +5,7 @@ import pabp_torch as pabp
 from pabp_torch.analysis.information import equivalent_ebn0_db
 from pabp_torch.decoders.weights import save_weights
 from pabp_torch.simulation.channel import Channel
-from pabp_torch.simulation.frames import FrameSource
+from pabp_torch.simulation.source import FrameSource
 from tests.sweeps import read_csv, read_events, run
 
 

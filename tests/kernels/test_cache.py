@@ -9,12 +9,14 @@ import pabp_torch
 
 CALLER = """
 from pabp_torch.kernels.callee import value
-from pabp_torch.kernels.compiler import kernel
+from pabp_torch.kernels.jit.compiler import kernel
 @kernel
 def caller():
     return value()
 """
-CALLEE = "from pabp_torch.kernels.compiler import inline\n@inline\ndef value():\n    return {}\n"
+CALLEE = (
+    "from pabp_torch.kernels.jit.compiler import inline\n@inline\ndef value():\n    return {}\n"
+)
 RUN = """
 import logging, sys
 logging.basicConfig(level="INFO", stream=sys.stdout)
@@ -25,10 +27,10 @@ print("value", caller())
 
 def test_a_kernel_is_compiled_once_and_again_after_any_edit(tmp_path):
     kernels = tmp_path / "pabp_torch" / "kernels"
-    kernels.mkdir(parents=True)
-    (kernels.parent / "__init__.py").touch()
-    for name in ("cache.py", "compiler.py", "linking.py"):
-        shutil.copy(Path(pabp_torch.__file__).parent / "kernels" / name, kernels)
+    jit = Path(pabp_torch.__file__).parent / "kernels" / "jit"
+    shutil.copytree(jit, kernels / "jit", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("__init__.py", "_constants.py"):
+        (kernels.parent / name).touch()
     (kernels / "caller.py").write_text(CALLER)
 
     def run(value):

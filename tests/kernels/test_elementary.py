@@ -1,8 +1,8 @@
 import numpy as np
 
-from pabp_torch.kernels.compiler import kernel
-from pabp_torch.kernels.elementary import exp, log
-from pabp_torch.kernels.simd import LANES, load, store
+from pabp_torch.kernels.jit.compiler import kernel
+from pabp_torch.kernels.jit.elementary import exp, log
+from pabp_torch.kernels.jit.simd import LANES, load, store
 
 
 @kernel

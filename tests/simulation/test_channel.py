@@ -6,7 +6,7 @@ from torch._subclasses import FakeTensorMode
 
 import pabp_torch as pabp
 from pabp_torch.simulation.channel import Channel
-from pabp_torch.simulation.frames import FrameSource
+from pabp_torch.simulation.source import FrameSource
 
 
 def assert_true_llrs(llr, bits, bit_error_rate):

@@ -8,13 +8,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, inline, int64, part, stage
 from pabp_torch.kernels.frame import (
     CHECK_UPDATES,
     COMPARISONS,
     RESIDUALS,
     VARIABLE_UPDATES,
     Frame,
+)
+from pabp_torch.kernels.jit.compiler import Array, inline, int64, part, stage
+from pabp_torch.kernels.jit.simd import (
+    LANES,
+    Lanes,
+    any_lane,
+    bits_of,
+    broadcast,
+    first,
+    from_bits,
+    greatest,
+    lane_numbers,
+    least,
+    load,
+    maximum,
+    where,
 )
 from pabp_torch.kernels.rules import Rule
 from pabp_torch.kernels.schedules.edges import (
@@ -30,21 +45,6 @@ from pabp_torch.kernels.schedules.edges import (
     send_all,
 )
 from pabp_torch.kernels.schedules.step import Step
-from pabp_torch.kernels.simd import (
-    LANES,
-    Lanes,
-    any_lane,
-    bits_of,
-    broadcast,
-    first,
-    from_bits,
-    greatest,
-    lane_numbers,
-    least,
-    load,
-    maximum,
-    where,
-)
 
 NO_EDGE = 2**31 - 1
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, inline, stage
+from pabp_torch.kernels.jit.compiler import Array, inline, stage
+from pabp_torch.kernels.jit.simd import LANES, broadcast, first, load, padded, store, zeros
 from pabp_torch.kernels.packed import list_ones, weight
 from pabp_torch.kernels.rules import Rule, join_other_lanes
-from pabp_torch.kernels.simd import LANES, broadcast, first, load, padded, store, zeros
 
 # The entries of `Graph.totals`.
 STRIDE, EDGES, UNSATISFIED = range(3)

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, inline, part
 from pabp_torch.kernels.frame import COMPARISONS, Frame, count_updates
+from pabp_torch.kernels.jit.compiler import Array, inline, part
+from pabp_torch.kernels.jit.simd import LANES, load, store_mask
 from pabp_torch.kernels.packed import flip_bit, overlap
 from pabp_torch.kernels.rules import Rule
 from pabp_torch.kernels.schedules.rows import RowPass, new_row_pass, sweep
 from pabp_torch.kernels.schedules.step import Step
-from pabp_torch.kernels.simd import LANES, load, store_mask
 
 TARGETS = ("pivots", "weak", "all")
 _PIVOTS, _WEAK, _ALL = range(3)

@@ -2,12 +2,21 @@
 
 from typing import NamedTuple
 
-from pabp_torch.kernels.compiler import Array, float32, inline, part, stage
 from pabp_torch.kernels.frame import Frame, count_updates
+from pabp_torch.kernels.jit.compiler import Array, float32, inline, part, stage
+from pabp_torch.kernels.jit.simd import (
+    LANES,
+    load,
+    load_mask,
+    maximum,
+    minimum,
+    store,
+    where,
+    zeros,
+)
 from pabp_torch.kernels.packed import weight as degree
 from pabp_torch.kernels.rules import Rule, join_other_lanes
 from pabp_torch.kernels.schedules.step import Step
-from pabp_torch.kernels.simd import LANES, load, load_mask, maximum, minimum, store, where, zeros
 
 # The rows of `RowPass.lines`.
 _BELIEF, _GAIN, _INPUT, _BEFORE = range(4)

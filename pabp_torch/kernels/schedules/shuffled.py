@@ -4,12 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, inline, part, stage
 from pabp_torch.kernels.frame import Frame, count_updates
-from pabp_torch.kernels.packed import flip_bit, list_ones, pack
-from pabp_torch.kernels.rules import Rule
-from pabp_torch.kernels.schedules.step import Step
-from pabp_torch.kernels.simd import (
+from pabp_torch.kernels.jit.compiler import Array, inline, part, stage
+from pabp_torch.kernels.jit.simd import (
     LANES,
     broadcast,
     first,
@@ -20,6 +17,9 @@ from pabp_torch.kernels.simd import (
     where,
     zeros,
 )
+from pabp_torch.kernels.packed import flip_bit, list_ones, pack
+from pabp_torch.kernels.rules import Rule
+from pabp_torch.kernels.schedules.step import Step
 
 
 @part

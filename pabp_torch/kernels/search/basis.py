@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, inline, int64, part, stage
 from pabp_torch.kernels.elimination import copy_row
 from pabp_torch.kernels.frame import Frame
+from pabp_torch.kernels.jit.compiler import Array, inline, int64, part, stage
+from pabp_torch.kernels.jit.simd import LANES, load, store, trailing_zeros, zeros
 from pabp_torch.kernels.packed import WORDS_PER_VECTOR, overlap
 from pabp_torch.kernels.search.candidates import Candidates
-from pabp_torch.kernels.simd import LANES, load, store, trailing_zeros, zeros
 
 _BLOCK = 32
 

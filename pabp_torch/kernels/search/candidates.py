@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, inline, part, stage
-from pabp_torch.kernels.elementary import exp, log
-from pabp_torch.kernels.simd import (
+from pabp_torch._constants import CERTAIN, LEAST_LLR, LIST_MARGIN, LOG_RANGE
+from pabp_torch.kernels.jit.compiler import Array, inline, part, stage
+from pabp_torch.kernels.jit.elementary import exp, log
+from pabp_torch.kernels.jit.simd import (
     LANES,
     broadcast,
     load,
@@ -24,15 +25,6 @@ from pabp_torch.kernels.simd import (
     where,
     zeros,
 )
-
-LIST_MARGIN = 16.0
-"""A codeword that costs this much more than the best is dropped: float32 would not show it."""
-CERTAIN = 50.0
-"""Past this cost, a bit that no listed codeword flips only gains in |LLR| what it has extra."""
-LEAST_LLR = 1e-6
-"""The soft output of a bit whose own probability speaks against the best codeword."""
-LOG_RANGE = 30.0
-"""The most, as a logarithm, by which the code's mean mass may exceed the frame's own."""
 
 _UNDERFLOW = 80.0
 _SLOTS, _CAPACITY = 2048, 1536

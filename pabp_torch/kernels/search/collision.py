@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, inline, int64, part, stage, uint32
+from pabp_torch.kernels.jit.compiler import Array, inline, int64, part, stage, uint32
+from pabp_torch.kernels.jit.simd import LANES, load, store
 from pabp_torch.kernels.search.basis import Basis
 from pabp_torch.kernels.search.candidates import Candidates
-from pabp_torch.kernels.simd import LANES, load, store
 
 REACH = 1.8
 """Patterns up to this multiple of the list's cost limit count as visited. Some cheaper ones have

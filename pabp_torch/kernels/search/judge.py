@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pabp_torch.kernels.algebraic import Corrector, correct
-from pabp_torch.kernels.compiler import Array, copy, inline, part, stage
 from pabp_torch.kernels.frame import Frame, is_codeword
+from pabp_torch.kernels.jit.compiler import Array, copy, inline, part, stage
+from pabp_torch.kernels.jit.simd import LANES, load, store, store_mask
 from pabp_torch.kernels.search.basis import Basis
 from pabp_torch.kernels.search.candidates import Candidates
 from pabp_torch.kernels.search.collision import Collisions
-from pabp_torch.kernels.simd import LANES, load, store, store_mask
 
 FIRST_LIST = 64
 GROWTH = 4

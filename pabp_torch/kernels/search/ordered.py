@@ -10,14 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pabp_torch.kernels.compiler import Array, copy, inline, kernel, part, stage
+from pabp_torch._constants import LIST_MARGIN
 from pabp_torch.kernels.elimination import eliminate
 from pabp_torch.kernels.frame import Frame, new_frame
+from pabp_torch.kernels.jit.compiler import Array, copy, inline, kernel, part, stage
+from pabp_torch.kernels.jit.threads import Worker, for_frames
 from pabp_torch.kernels.packed import satisfies
 from pabp_torch.kernels.search.basis import Basis, new_basis
-from pabp_torch.kernels.search.candidates import LIST_MARGIN, Candidates, new_candidates
+from pabp_torch.kernels.search.candidates import Candidates, new_candidates
 from pabp_torch.kernels.selection import by_reliability
-from pabp_torch.kernels.threads import Worker, for_frames
 
 # Each walk then has a few times the patterns of the one before, which makes repeating cheap.
 _WIDENING = 1.25

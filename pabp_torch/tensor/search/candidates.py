@@ -10,7 +10,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from pabp_torch.kernels.search.candidates import CERTAIN, LEAST_LLR, LIST_MARGIN, LOG_RANGE
+from pabp_torch._constants import CERTAIN, LEAST_LLR, LIST_MARGIN, LOG_RANGE
 
 
 class Candidates(NamedTuple):

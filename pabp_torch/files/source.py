@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from pabp_torch._files import user_path
+from pabp_torch._paths import user_path
 
 
 def input_file(path: str | os.PathLike[str], max_bytes: int) -> Path:

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 import scipy.io
 
-from pabp_torch.formats import arrays
-from pabp_torch.recordings import readers
-from pabp_torch.recordings.readers import SoftFile
+from pabp_torch.files import arrays, soft_values
+from pabp_torch.files.soft_values import SoftFile
 
 N = 7
 FRAMES = np.random.default_rng(0).integers(-40, 40, (5, N)) / 4
@@ -53,7 +52,7 @@ TEXTS = {
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_text(tmp_path, monkeypatch, text, encoding):
     if "\n" not in text.strip() or "#" in text:
-        monkeypatch.setattr(readers, "_BLOCK", 5)  # So that lines come in pieces.
+        monkeypatch.setattr(soft_values, "_BLOCK", 5)  # So that lines come in pieces.
     (tmp_path / "soft").write_text(text, encoding=encoding, newline="\r\n")
     assert np.array_equal(read(tmp_path / "soft"), FRAMES.ravel())
 
@@ -134,7 +133,7 @@ def test_raw_values_need_their_type(tmp_path):
 
 
 def test_a_file_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(readers, "MAX_FILE_BYTES", 10)
+    monkeypatch.setattr(soft_values, "MAX_FILE_BYTES", 10)
     (tmp_path / "a.s8").write_bytes(bytes(11))
     with pytest.raises(ValueError, match="too large"):
         SoftFile(tmp_path / "a.s8")
@@ -151,7 +150,7 @@ SAVERS = {
 
 @pytest.mark.parametrize("name", SAVERS)
 def test_a_file_ten_times_larger_takes_no_more_memory(tmp_path, monkeypatch, name):
-    for module, constant in [(readers, "_BLOCK"), (arrays, "_BLOCK"), (arrays, "_SLAB")]:
+    for module, constant in [(soft_values, "_BLOCK"), (arrays, "_BLOCK"), (arrays, "_SLAB")]:
         monkeypatch.setattr(module, constant, 1000)
     peaks = []
     for frames in (5_000, 50_000):

@@ -1,47 +1,19 @@
-"""A code from a matrix file."""
+"""The matrix in an alist, dense text, .npy, .npz or .mat file."""
 
-import os
 from pathlib import Path
 
 import numpy as np
 
-from pabp_torch import _checks
-from pabp_torch.codes.generated import GeneratedCode
-from pabp_torch.codes.limits import MAX_ENTRIES, MAX_FILE_BYTES, check_matrix_size
-from pabp_torch.codes.linear import LinearCode
-from pabp_torch.codes.text_matrix import read_text_matrix
-from pabp_torch.formats.arrays import StoredArray, choose, readable, stored_arrays
-from pabp_torch.formats.source import input_file
+from pabp_torch._limits import MAX_ENTRIES, check_matrix_size
+from pabp_torch.files.arrays import StoredArray, choose, readable, stored_arrays
+from pabp_torch.files.text_matrix import read_text_matrix
 
 
-def load_code(
-    path: str | os.PathLike[str],
-    *,
-    generator: bool = False,
-    transposed: bool = False,
-    variable: str | None = None,
-) -> LinearCode:
-    """The code of the binary matrix in an alist, dense text, .npy, .npz or .mat file.
-
-    Args:
-        path: The file. Its content decides the format, and its stem becomes the code's name.
-        generator: The matrix is a generator matrix, not a parity-check matrix.
-        transposed: The file has a row, not a column, for each bit of the code.
-        variable: Which array of a .npz or .mat file; by default H (or G), or the only matrix.
-    """
-    code_type = GeneratedCode if _checks.flag("generator", generator) else LinearCode
-    _checks.flag("transposed", transposed)
-    file = input_file(path, MAX_FILE_BYTES)
+def read_matrix(file: Path, *, variable: str | None, generator: bool) -> np.ndarray:
+    """The array named `variable`; by default H (G with `generator`), or the only matrix."""
     if arrays := stored_arrays(file):
-        matrix = _read_array(file, arrays, variable, generator)
-    else:
-        matrix = read_text_matrix(file)
-    try:
-        code = code_type(matrix.T if transposed else matrix)
-    except ValueError as error:
-        raise ValueError(f"{file}: {error}") from error
-    code.name = file.stem
-    return code
+        return _read_array(file, arrays, variable, generator)
+    return read_text_matrix(file)
 
 
 def _read_array(

@@ -6,18 +6,20 @@ such as `matrix[row]` free. It also rules out array expressions and `a[:] = b` (
 There is no `fastmath`: results are the same wherever and however a frame is decoded.
 """
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba import types
+from numba.core import event
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr
 from numba.extending import lower_builtin, register_jitable
 from numpy.typing import NDArray
 
-from pabp_torch.kernels.cache import KernelCache
-from pabp_torch.kernels.linking import LinkOnlyCompiler
+from pabp_torch.kernels.jit.cache import KernelCache
+from pabp_torch.kernels.jit.linking import LinkOnlyCompiler
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -97,3 +99,11 @@ def copy(target: Array, source: Array) -> None:
     """Fill the 1-D `target` from the start of `source`."""
     for i in range(len(target)):
         target[i] = source[i]
+
+
+@contextlib.contextmanager
+def compile_times() -> Iterator[list[float]]:
+    """A list that gets the seconds spent on compiling or loading kernels, once the block ends."""
+    seconds: list[float] = []
+    with event.install_timer("numba:compiler_lock", seconds.append):
+        yield seconds

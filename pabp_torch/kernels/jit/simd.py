@@ -15,7 +15,7 @@ from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from pabp_torch.kernels.compiler import Array, inline
+from pabp_torch.kernels.jit.compiler import Array, inline
 
 LANES = 8
 Lanes = Any

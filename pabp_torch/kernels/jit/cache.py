@@ -20,8 +20,9 @@ logger = logging.getLogger(__name__)
 
 @functools.cache
 def source_digest() -> str:
-    """Changes with any edit to any kernel."""
-    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    """Changes with any edit to any kernel, or to the constants that are compiled into them."""
+    kernels = Path(__file__).parents[1]
+    sources = [*sorted(kernels.rglob("*.py")), kernels.with_name("_constants.py")]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 

@@ -16,8 +16,8 @@ from typing import IO
 
 import numpy as np
 
-from pabp_torch.formats import matlab
-from pabp_torch.formats.text import encoding_of
+from pabp_torch.files import matlab
+from pabp_torch.files.text import encoding_of
 
 _BLOCK = 2**18
 _SLAB = 2**21

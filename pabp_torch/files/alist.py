@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pabp_torch.codes.limits import check_matrix_size
-from pabp_torch.formats.text import TextFile
+from pabp_torch._limits import check_matrix_size
+from pabp_torch.files.text import TextFile
 
 Row = tuple[int, list[float]]
 """A line's number and its values."""

@@ -10,10 +10,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pabp_torch.kernels.threads import for_frames
-
-LLR_LIMIT = 1e30
-"""Stands in for infinity: sums of such LLRs are still finite in float32."""
+from pabp_torch._constants import LLR_LIMIT
+from pabp_torch.kernels.jit.threads import for_frames
 
 _NUMPY_FLOATS = (torch.float32, torch.float64)
 _WORTH_THREADS = 1 << 20

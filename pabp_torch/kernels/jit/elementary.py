@@ -2,8 +2,8 @@
 
 import math
 
-from pabp_torch.kernels.compiler import inline
-from pabp_torch.kernels.simd import Lanes, bits_of, from_bits, maximum, minimum, to_floats
+from pabp_torch.kernels.jit.compiler import inline
+from pabp_torch.kernels.jit.simd import Lanes, bits_of, from_bits, maximum, minimum, to_floats
 
 _MANTISSA_BITS = 23
 _ONE = 0x3F800000

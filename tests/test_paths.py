@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from pabp_torch._files import atomic_write, remove_drafts
+from pabp_torch._paths import atomic_write, remove_drafts
 
 
 def test_replaces_the_file_and_keeps_its_permissions_and_links(tmp_path):

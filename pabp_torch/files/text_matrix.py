@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pabp_torch.codes.alist import Row, read_alist
-from pabp_torch.codes.limits import check_matrix_size
-from pabp_torch.formats.text import TextFile
+from pabp_torch._limits import check_matrix_size
+from pabp_torch.files.alist import Row, read_alist
+from pabp_torch.files.text import TextFile
 
 # A word alone on its line is taken digit by digit; one that is mostly letters then is a title.
 _DIGIT_RUN = re.compile(r"""[\s\[{"',;]*+(\w{3,}+)[\s\]}"',;]*+""")

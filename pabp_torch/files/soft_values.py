@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from pabp_torch import _checks
-from pabp_torch.formats.arrays import StoredArray, choose, stored_arrays
-from pabp_torch.formats.source import input_file
-from pabp_torch.formats.text import TextFile, encoding_of
+from pabp_torch.files.arrays import StoredArray, choose, stored_arrays
+from pabp_torch.files.source import input_file
+from pabp_torch.files.text import TextFile, encoding_of
 
 MAX_FILE_BYTES = 2**36
 _BLOCK = 2**18

@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from pabp_torch.kernels.compiler import inline
+from pabp_torch.kernels.jit.compiler import inline
 
 _X86 = platform.machine().lower() in ("x86_64", "amd64")
 _FLUSH_TO_ZERO = 1 << 15

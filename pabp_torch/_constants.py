@@ -1,0 +1,13 @@
+"""Numbers that are part of an algorithm, and so the same on every back end."""
+
+LLR_LIMIT = 1e30
+"""Stands in for infinity: sums of such LLRs are still finite in float32."""
+
+LIST_MARGIN = 16.0
+"""A codeword that costs this much more than the best is dropped: float32 would not show it."""
+CERTAIN = 50.0
+"""Past this cost, a bit that no listed codeword flips only gains in |LLR| what it has extra."""
+LEAST_LLR = 1e-6
+"""The soft output of a bit whose own probability speaks against the best codeword."""
+LOG_RANGE = 30.0
+"""The most, as a logarithm, by which the code's mean mass may exceed the frame's own."""

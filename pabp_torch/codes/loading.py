@@ -1,0 +1,37 @@
+"""A code from a matrix file."""
+
+import os
+
+from pabp_torch import _checks
+from pabp_torch._limits import MAX_FILE_BYTES
+from pabp_torch.codes.generated import GeneratedCode
+from pabp_torch.codes.linear import LinearCode
+from pabp_torch.files.matrices import read_matrix
+from pabp_torch.files.source import input_file
+
+
+def load_code(
+    path: str | os.PathLike[str],
+    *,
+    generator: bool = False,
+    transposed: bool = False,
+    variable: str | None = None,
+) -> LinearCode:
+    """The code of the binary matrix in an alist, dense text, .npy, .npz or .mat file.
+
+    Args:
+        path: The file. Its content decides the format, and its stem becomes the code's name.
+        generator: The matrix is a generator matrix, not a parity-check matrix.
+        transposed: The file has a row, not a column, for each bit of the code.
+        variable: Which array of a .npz or .mat file; by default H (or G), or the only matrix.
+    """
+    code_type = GeneratedCode if _checks.flag("generator", generator) else LinearCode
+    _checks.flag("transposed", transposed)
+    file = input_file(path, MAX_FILE_BYTES)
+    matrix = read_matrix(file, variable=variable, generator=generator)
+    try:
+        code = code_type(matrix.T if transposed else matrix)
+    except ValueError as error:
+        raise ValueError(f"{file}: {error}") from error
+    code.name = file.stem
+    return code

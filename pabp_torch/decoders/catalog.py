@@ -1,0 +1,48 @@
+"""The presets in conf/decoder, shared by the library and the command line.
+
+A preset gives `name`, the class as `type`, and every option. An option that was tuned per code
+is a mapping from code names to values, with a `default` for all other codes. `defaults` lists
+files of shared options, as Hydra reads it.
+"""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from pabp_torch._conf import CONF_DIR, config_names
+from pabp_torch.codes import Code
+
+CLASSES: dict[str, Any] = {}
+"""The package's decoder classes by name. Each enters itself as it is defined, so that a decoder
+can be made of presets, and name them in its errors, without importing their classes."""
+
+
+def preset(name: str) -> dict[str, Any]:
+    names = config_names("decoder")
+    if name not in names:
+        raise ValueError(f"There is no decoder {name!r}; the decoders are {', '.join(names)}.")
+    return _read(name)
+
+
+def preset_class(name: str) -> Any:
+    return CLASSES[preset(name)["type"]]
+
+
+def misfit_message(name: str, code: object) -> str:
+    """Why `name` cannot be built for `code`, and what can."""
+    if not isinstance(code, Code):
+        return f"{name} needs a code, such as get_code('rs31_25'), not {code!r}."
+    fitting = [other for other in config_names("decoder") if preset_class(other).fits(code)]
+    return f"{name} cannot decode {code.name}; the decoders that fit are {', '.join(fitting)}."
+
+
+@functools.cache
+def _read(name: str) -> dict[str, Any]:
+    own = yaml.safe_load((CONF_DIR / "decoder" / f"{name}.yaml").read_text(encoding="utf-8"))
+    shared: dict[str, Any] = {}
+    for entry in own.pop("defaults", []):
+        if entry != "_self_":
+            shared |= _read(str(Path(name).parent / entry.removesuffix("@_here_")))
+    return shared | own

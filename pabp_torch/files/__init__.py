@@ -1,0 +1,1 @@
+"""Every reader of users' files: text, arrays, MATLAB, matrices and soft values."""

@@ -1,1 +1,0 @@
-"""Numbers from users' files, whatever wrote them. Nothing here knows of codes."""

@@ -1,0 +1,1 @@
+"""All that extends Numba: vectors, parts, linking, the cache and threads. No algorithm."""
