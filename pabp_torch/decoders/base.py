@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from pabp_torch import _checks
+from pabp_torch._deadline import check_deadline
 from pabp_torch.codes import Code, PuncturedCode
 from pabp_torch.decoders.catalog import CLASSES, misfit_message
 from pabp_torch.decoders.inputs import (
@@ -14,6 +15,7 @@ from pabp_torch.decoders.inputs import (
     clean_frames,
     clean_kernel_frames,
     holds_data,
+    is_differentiated,
     kernel_difference,
 )
 from pabp_torch.decoders.result import DecodeResult, tensors_of, transform
@@ -75,6 +77,11 @@ class Decoder(nn.Module):
 
     def forward(self, llr: Tensor) -> DecodeResult:
         """Decode `llr` [..., n_bits]: a tensor or array of any real type, never modified."""
+        if torch.jit.is_tracing():
+            raise RuntimeError(
+                "torch.jit.trace cannot record a decoder, whose steps depend on the LLRs. Use "
+                "torch.compile, with early_stop=False."
+            )
         llr = as_llr_tensor(llr, self.code.n_bits)
         backend = self._choose_backend(llr)
         frames = llr.reshape(-1, self.code.n_bits)
@@ -99,9 +106,7 @@ class Decoder(nn.Module):
         return self.decoded_code.n_bits
 
     def _choose_backend(self, llr: Tensor) -> str:
-        needs_gradients = torch.is_grad_enabled() and (
-            llr.requires_grad or any(weight.requires_grad for weight in self.parameters())
-        )
+        needs_gradients = any(map(is_differentiated, (llr, *self.parameters())))
         if needs_gradients and (self.backend == "kernel" or not self.differentiable):
             lacking = 'backend="kernel"' if self.differentiable else f"The decoder {self.name}"
             raise RuntimeError(
@@ -129,6 +134,7 @@ class Decoder(nn.Module):
         return DecodeResult(**fields)
 
     def _decode_chunk(self, llr: Tensor, backend: str) -> DecodeResult:
+        check_deadline()
         dtype = torch.float64 if llr.dtype == torch.float64 else torch.float32
         frames = clean_kernel_frames(llr) if backend == "kernel" else clean_frames(llr, dtype)
         if self.llr_sign == "p1/p0":

@@ -15,7 +15,7 @@ from pabp_torch.decoders.product import ProductDecoder
 from pabp_torch.decoders.result import DecodeResult, from_arrays
 from pabp_torch.kernels import chase as kernels
 from pabp_torch.kernels.algebraic import SMALLEST_LLR
-from pabp_torch.kernels.jit.threads import Worker, for_frames
+from pabp_torch.kernels.jit.threads import Worker, for_frames, new_halt
 from pabp_torch.tensor import chase as tensor
 
 MAX_TEST_BITS = 12
@@ -60,15 +60,16 @@ class Chase(Decoder):
         frames = llr.numpy()
         bits, valid = np.empty(frames.shape, np.uint8), np.empty(len(frames), np.bool_)
         output, extrinsic = np.empty_like(frames), np.empty_like(frames)
+        halt = new_halt()
 
         def make_worker() -> Worker:
             corrector = self._tables.for_kernel()
-            parts = plan, corrector, kernels.new_search(corrector, plan)
+            parts = plan, corrector, kernels.new_search(corrector, plan), halt
             return lambda start, stop: kernels.chase(
                 *parts, *(array[start:stop] for array in (frames, bits, output, extrinsic, valid))
             )
 
-        for_frames(len(frames), make_worker)
+        for_frames(len(frames), make_worker, halt)
         iterations = np.ones(len(frames), np.int64)
         return from_arrays(
             bits=bits, llr=output, valid=valid, iterations=iterations, extrinsic=extrinsic

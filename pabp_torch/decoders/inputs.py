@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
+from torch.autograd.forward_ad import unpack_dual
 
 from pabp_torch._constants import LLR_LIMIT
 from pabp_torch.kernels.jit.threads import for_frames
@@ -18,10 +19,17 @@ _WORTH_THREADS = 1 << 20
 
 
 def holds_data(tensor: Tensor) -> bool:
-    """False while compiling, and for fake and meta tensors, whose values cannot be read."""
-    if torch.compiler.is_compiling():
+    """False where values cannot be read: while compiling, in `torch.func`, if fake or meta."""
+    if torch.compiler.is_compiling() or torch._C._functorch.is_functorch_wrapped_tensor(tensor):
         return False
     return not (tensor.is_meta or isinstance(tensor, torch._subclasses.FakeTensor))
+
+
+def is_differentiated(tensor: Tensor) -> bool:
+    """Whether autograd follows `tensor`: backward, or forward, which `no_grad` does not stop."""
+    if torch.is_grad_enabled() and tensor.requires_grad:
+        return True
+    return not torch.compiler.is_compiling() and unpack_dual(tensor).tangent is not None
 
 
 def as_llr_tensor(llr: Any, n_bits: int) -> Tensor:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pabp_torch.kernels.algebraic import SMALLEST_LLR, Corrector, find_syndromes, solve
 from pabp_torch.kernels.jit.compiler import Array, copy, float32, inline, kernel, stage
+from pabp_torch.kernels.jit.threads import halted
 
 MAX_TABLE_BITS = 18
 
@@ -81,6 +82,7 @@ def chase(
     plan: Plan,
     corrector: Corrector,
     search: Search,
+    halt: Array,
     llr: Array,
     bits: Array,
     output: Array,
@@ -89,6 +91,8 @@ def chase(
 ) -> None:
     """Decode `llr` [frames, n_bits] into the arrays after it."""
     for frame in range(len(llr)):
+        if halted(halt):
+            break
         channel, word = llr[frame], bits[frame]
         for i in range(len(word)):
             word[i] = channel[i] < 0

@@ -40,9 +40,11 @@ class Frame(NamedTuple):
     """[2, M] int32."""
     work: Array
     """[4] the work counters."""
+    halt: Array
+    """Every loop that can be long ends once this is `halted`."""
 
 
-def new_frame(n_bits: int, matrix: Array) -> Frame:
+def new_frame(n_bits: int, matrix: Array, halt: Array) -> Frame:
     """Scratch for frames of a code with the packed parity-check `matrix`."""
     channel, llr, prior, extrinsic = zeros(4, n_bits)
     channel[n_bits:] = np.inf
@@ -61,6 +63,7 @@ def new_frame(n_bits: int, matrix: Array) -> Frame:
         checks=matrix.copy(),
         row_scratch=zeros(2, rows, dtype=np.int32),
         work=np.zeros(4, np.int64),
+        halt=halt,
     )
 
 

@@ -9,7 +9,7 @@ from pabp_torch.kernels.elimination import connect, eliminate
 from pabp_torch.kernels.frame import Frame, damp, new_frame, restart
 from pabp_torch.kernels.jit.compiler import Array, copy, float32, inline, kernel
 from pabp_torch.kernels.jit.denormals import flush_denormals, restore_denormals
-from pabp_torch.kernels.jit.threads import Worker, for_frames
+from pabp_torch.kernels.jit.threads import Worker, for_frames, halted, new_halt
 from pabp_torch.kernels.rules import Rule
 from pabp_torch.kernels.schedules.step import Step
 from pabp_torch.kernels.selection import Selection
@@ -62,12 +62,13 @@ def decode(
         work=np.empty((frames, 4), np.int64),
         history=np.empty((frames, len(plan.damping) if keep_history else 0, n_bits), np.float32),
     )
+    halt = new_halt()
 
     def make_worker() -> Worker:
-        parts = new_frame(n_bits, plan.matrix), plan, rule, new_schedule(), new_judge()
+        parts = new_frame(n_bits, plan.matrix, halt), plan, rule, new_schedule(), new_judge()
         return lambda start, stop: belief_propagation(llr, start, stop, output, *parts)
 
-    for_frames(frames, make_worker)
+    for_frames(frames, make_worker, halt)
     return output
 
 
@@ -85,6 +86,8 @@ def belief_propagation(
 ) -> None:
     mode = flush_denormals()
     for index in range(start, stop):
+        if halted(frame.halt):
+            break
         copy(frame.channel[: frame.n_bits], llr[index])
         restart(frame)
         frame.work.fill(0)
@@ -110,6 +113,8 @@ def _iterate(
     if judge.begin(frame) and plan.min_iterations == 0:
         return 0
     for iteration in range(len(plan.damping)):
+        if halted(frame.halt):
+            break
         resumed = iteration % plan.local_iterations > 0
         if not resumed:
             if plan.adapt:

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 from torch.utils.checkpoint import checkpoint
 
+from pabp_torch._deadline import check_deadline
 from pabp_torch.tensor.elimination import connect, eliminate
 from pabp_torch.tensor.frame import Frames, take, work_of
 from pabp_torch.tensor.judges import FirstCodeword
@@ -69,6 +70,7 @@ def decode(llr: Tensor, plan: Plan, judge: FirstCodeword) -> Output:
             frames = take(frames, (~finished).nonzero()[:, 0])
         if len(frames.index) == 0:
             break
+        check_deadline()
         frames, spent = _iterate(frames, plan, iteration)
         finished = judge.after_update(frames.index, frames.llr)
 

@@ -4,6 +4,7 @@ import pytest
 import torch
 from torch import nn
 from torch._subclasses import FakeTensorMode
+from torch.autograd import forward_ad
 from torch.func import functional_call
 
 import pabp_torch as pabp
@@ -82,6 +83,30 @@ def test_no_silent_detaching(name, options):
         decoder(llr)
     with torch.no_grad():
         assert decoder(llr).valid
+    with forward_ad.dual_level(), pytest.raises(RuntimeError, match="gives no gradients"):
+        decoder(forward_ad.make_dual(torch.ones(15), torch.ones(15)))
+
+
+@pytest.mark.parametrize("name", ["layered_pabp", "hd_pabp"])
+def test_forward_mode_gives_the_directional_derivative(name):
+    decoder = build(name, learnable=False)
+    llr, direction = (noisy_frames(CODE, 0, 6, seed)[1].double() for seed in (0, 1))
+    exact = build(name, learnable=False, backend="tensor")
+    expected = (exact(llr + 1e-7 * direction).llr - exact(llr - 1e-7 * direction).llr) / 2e-7
+    with forward_ad.dual_level(), torch.no_grad():
+        tangent = forward_ad.unpack_dual(decoder(forward_ad.make_dual(llr, direction)).llr).tangent
+    torch.testing.assert_close(tangent, expected, atol=1e-4, rtol=1e-4)
+    torch.testing.assert_close(
+        torch.func.jvp(lambda x: decoder(x).llr, (llr,), (direction,))[1], tangent
+    )
+
+
+@pytest.mark.filterwarnings("ignore:`torch.jit.trace")
+@pytest.mark.parametrize("name", ["abp", "bm", "pabp_osd"])
+def test_tracing_is_refused(name):
+    decoder = pabp.get_decoder(name, CODE)
+    with pytest.raises(RuntimeError, match="cannot record a decoder"):
+        torch.jit.trace(lambda llr: decoder(llr).llr, torch.ones(2, 15))
 
 
 @pytest.mark.parametrize("name", ["layered_pabp", "pl_pabp", "hd_pabp"])

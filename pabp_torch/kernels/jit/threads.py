@@ -1,13 +1,20 @@
-"""Spreading frames over threads.
+"""Spreading frames over threads, and stopping them.
 
 Numba's `parallel=True` resets torch's thread count and kills forked children. Kernels release
 the GIL instead, and run on threads that live for one call, so a fork has nothing to break.
 """
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from typing import Any
 
+import numpy as np
 import torch
+from numba import types
+from numba.extending import intrinsic
+
+from pabp_torch._deadline import check_deadline, off_the_clock
+from pabp_torch.kernels.jit.compiler import Array
 
 Worker = Callable[[int, int], None]
 
@@ -15,34 +22,67 @@ Worker = Callable[[int, int], None]
 # what is left. The last blocks are then small, and the threads end together.
 _PARTS = 4
 _MOST_BLOCKS_PER_THREAD = 128
+_WATCH_SECONDS = 0.05
 
 
-def for_frames(count: int, make_worker: Callable[[], Worker]) -> None:
+def new_halt() -> Array:
+    """A flag that tells running kernels to give up. What they have written is then discarded."""
+    return np.zeros(1, np.uint8)
+
+
+@intrinsic
+def halted(_: Any, halt: Any) -> Any:
+    """Whether the flag is set. The load is atomic, so the compiler cannot move it out of a loop."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        flag = builder.load_atomic(
+            context.make_array(halt)(context, builder, *args).data, "monotonic", 1
+        )
+        return builder.icmp_unsigned("!=", flag, flag.type(0))
+
+    return types.boolean(halt), emit
+
+
+def for_frames(count: int, make_worker: Callable[[], Worker], halt: Array | None = None) -> None:
     """Cover range(count) with calls `worker(start, stop)` on `torch.get_num_threads()` threads.
 
-    `make_worker` runs once on each thread, and allocates that thread's scratch arrays.
+    `make_worker` runs once for each thread, and allocates that thread's scratch arrays.
+
+    Kernels that can be slow poll `halt`. Python sees no signal while it is in a kernel, so the
+    calling thread then only watches, and sets the flag on Ctrl-C or at the deadline.
     """
     threads = min(torch.get_num_threads(), count)
     blocks = iter(_blocks(count, threads))
+    workers = [make_worker() for _ in range(threads)]
 
-    def work() -> None:
+    def work(worker: Worker) -> None:
+        for start, stop in blocks:
+            worker(start, stop)
+
+    if not workers:
+        return
+    if halt is not None:
+        with off_the_clock():
+            workers[0](0, 0)  # Compiles here, where Ctrl-C can break in.
+    elif threads == 1:
+        work(workers[0])
+        return
+    with ThreadPoolExecutor(threads) as pool:
         try:
-            worker = make_worker()
-            for start, stop in blocks:
-                worker(start, stop)
+            running = {pool.submit(work, worker) for worker in workers[halt is None :]}
+            if halt is None:
+                work(workers[0])
+            while running:
+                check_deadline()
+                done, running = wait(running, _WATCH_SECONDS, FIRST_EXCEPTION)
+                for thread in done:
+                    thread.result()
         finally:
-            # After an error or Ctrl-C, leave the other threads nothing to start.
+            # After an error or Ctrl-C, end what is running and leave nothing to start.
+            if halt is not None:
+                halt[0] = True
             for _ in blocks:
                 pass
-
-    if threads > 1:
-        with ThreadPoolExecutor(threads - 1) as pool:
-            others = [pool.submit(work) for _ in range(threads - 1)]
-            work()
-            for other in others:
-                other.result()
-    elif threads == 1:
-        work()
 
 
 def _blocks(count: int, threads: int) -> list[tuple[int, int]]:

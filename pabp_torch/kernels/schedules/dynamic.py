@@ -31,6 +31,7 @@ from pabp_torch.kernels.jit.simd import (
     maximum,
     where,
 )
+from pabp_torch.kernels.jit.threads import halted
 from pabp_torch.kernels.rules import Rule
 from pabp_torch.kernels.schedules.edges import (
     EDGES,
@@ -76,6 +77,8 @@ class Dynamic(NamedTuple):
         opening = self.order.open(frame)
         receiver = -1
         for turn in range(graph.totals[EDGES]):
+            if halted(frame.halt):
+                break
             if turn < opening:
                 refresh(graph, rule, turn, step.weight)
                 edge = _edge_between(graph, turn, frame.pivots[turn])

@@ -14,7 +14,7 @@ from pabp_torch._constants import LIST_MARGIN
 from pabp_torch.kernels.elimination import eliminate
 from pabp_torch.kernels.frame import Frame, new_frame
 from pabp_torch.kernels.jit.compiler import Array, copy, inline, kernel, part, stage
-from pabp_torch.kernels.jit.threads import Worker, for_frames
+from pabp_torch.kernels.jit.threads import Worker, for_frames, halted, new_halt
 from pabp_torch.kernels.packed import satisfies
 from pabp_torch.kernels.search.basis import Basis, new_basis
 from pabp_torch.kernels.search.candidates import Candidates, new_candidates
@@ -35,6 +35,7 @@ class Tree(NamedTuple):
     """[k + 1] the probability that there is an error among the free bits, but none before this."""
     path: Array
     """[k] the ancestors of the current pattern."""
+    halt: Array
 
 
 class Limits(NamedTuple):
@@ -112,14 +113,19 @@ def decode(llr: Array, matrix: Array, strategy: FixedOrder | MaximumLikelihood) 
         confidence=np.empty(frames, np.float32),
         proven=np.empty(frames, np.bool_),
     )
+    halt = new_halt()
 
     def make_worker() -> Worker:
         k_bits = n_bits - len(matrix)
-        tree = Tree(np.zeros(k_bits), np.zeros(k_bits + 1), np.zeros(k_bits, _NODE))
-        parts = new_frame(n_bits, matrix), new_basis(n_bits, matrix), new_candidates(n_bits, matrix)
+        tree = Tree(np.zeros(k_bits), np.zeros(k_bits + 1), np.zeros(k_bits, _NODE), halt)
+        parts = (
+            new_frame(n_bits, matrix, halt),
+            new_basis(n_bits, matrix),
+            new_candidates(n_bits, matrix),
+        )
         return lambda start, stop: ordered_search(llr, start, stop, output, strategy, tree, *parts)
 
-    for_frames(frames, make_worker)
+    for_frames(frames, make_worker, halt)
     return output
 
 
@@ -136,6 +142,8 @@ def ordered_search(
     found: Candidates,
 ) -> None:
     for index in range(start, stop):
+        if halted(frame.halt):
+            break
         copy(frame.channel[: frame.n_bits], llr[index])
         found.begin(frame.channel)
         clean = satisfies(frame.reduced, found.hard)
@@ -191,6 +199,8 @@ def _walk(tree: Tree, basis: Basis, found: Candidates, limits: Limits) -> tuple[
         if child >= limit:
             unvisited += mass * tree.beyond[bit]
             cheapest = min(cheapest, child)
+            if halted(tree.halt):
+                return -1, cheapest
             if depth == 0:
                 found.leave_unvisited(unvisited, cheapest)
                 return budget, cheapest

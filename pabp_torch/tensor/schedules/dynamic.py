@@ -12,6 +12,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from pabp_torch._deadline import check_deadline
 from pabp_torch.tensor.frame import Frames, take, unsatisfied_checks, work_of
 from pabp_torch.tensor.rules import Rule, check_messages
 from pabp_torch.tensor.schedules.step import Messages, Step
@@ -98,6 +99,7 @@ class Dynamic:
         opening = checks.shape[1] if self.order == "hybrid" else 0
         finished, turn = [], 0
         while len(graph.index):
+            check_deadline()
             if turn < opening:  # Every pivot first hears from its check.
                 row, bit = torch.full_like(graph.index, turn), graph.pivots[:, turn]
                 sending = torch.ones_like(row, dtype=torch.bool)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from pabp_torch._deadline import check_deadline
 from pabp_torch.tensor.elimination import eliminate
 from pabp_torch.tensor.packed import pack, unpack
 from pabp_torch.tensor.search.candidates import Candidates, conclude, merge
@@ -79,6 +80,7 @@ def _patterns(k_bits: int, order: int, size: int, device: torch.device) -> Itera
     for weight in range(order + 1):
         count = math.comb(k_bits, weight)
         for start in range(0, count, size):
+            check_deadline()
             rank = torch.arange(start, min(start + size, count), device=device)
             patterns = rank.new_empty(len(rank), weight)
             for place in range(weight, 0, -1):
