@@ -17,6 +17,7 @@ lint: peers
 	$(BIN)/mypy
 
 tensorboard: install
+	@echo "Open http://localhost:6006/?smoothing=0#timeseries"
 	$(BIN)/tensorboard --logdir outputs $(ARGS)
 
 benchmark: peers

@@ -6,6 +6,9 @@ defaults:
 
 hydra:
   output_subdir: null
+  callbacks:
+    announcement:
+      _target_: pabp_torch.cli.launcher.Announcement
   run:
     dir: .
   sweep:

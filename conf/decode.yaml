@@ -1,11 +1,12 @@
 defaults:
   - command
   - code: ???
-  - decoder: hd_pabp
+  - decoder: null
   - _self_
 
 # Decodes a file of soft values, as in
-#   pabp decode code=ccsds255_223 decoder=pabp_osd input=soft.npy output=messages.npy
+#   pabp decode code=ccsds255_223 input=soft.npy output=messages.npy
+# Without decoder=NAME it takes the best decoder for the code.
 
 input: ???  # .npy, .npz, .mat, CSV or text, or raw values
 output: ???  # The messages: .npy holds bits, one frame a row; any other name, bytes

@@ -6,8 +6,8 @@ defaults:
 input: null  # Folders or results.csv files, as a list; null and no FOLDER is outputs
 output: outputs/comparison  # A .pdf, .png or .svg file; without an ending, all three
 
-# One panel each: fer, ber, iterations, work (the sum of the next four), check_updates,
-# variable_updates, residuals, comparisons
+# One panel each: fer, ber, codeword_ber, iterations, work (the sum of the next four),
+# check_updates, variable_updates, residuals, comparisons
 metrics: [fer]
 bounds: [hard, ml, normal]  # Hard-decision decoding, ML lower bound, normal approximation
 title: null

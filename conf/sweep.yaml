@@ -5,8 +5,9 @@ defaults:
   - decoder: hd_pabp
   - _self_
   - experiment: null
+  - channel: null
 
-ebn0_db: ${oc.select:code.ebn0_db,null}  # The code's range; or 4, or '[3,3.5,4]'
+ebn0_db: ${oc.select:code.ebn0_db,null}  # The code's range; or 4, '[3,3.5,4]' or 3:0.5:5
 
 # A point ends at the first of these limits; null is no limit.
 min_errors: 250
@@ -14,7 +15,8 @@ max_frames: 10_000_000
 max_seconds: null
 
 seed: 0
-channel: awgn  # awgn, or rayleigh (a known, independent gain on each bit)
+sampler: plain
+channel: awgn  # awgn, rayleigh (a known, independent gain on each bit) or bsc (hard decisions)
 llr_bits: null  # Quantize the LLRs to this many bits ...
 llr_limit: 10  # ... between -llr_limit and llr_limit
 
@@ -22,7 +24,7 @@ output_dir: null  # null is outputs/<code>-<decoder>-<options>
 label: null  # The curve's name in figures
 keep_failures: 0  # Save up to this many wrong frames of each point
 
-device: auto  # auto, cpu or cuda
+device: auto  # auto (the faster of CPU and GPU), cpu, cuda or mps
 batch_size: null  # The most frames in a decoder call; it does not change the counts
 rank_timeout: 600  # Seconds to wait for a silent rank under torchrun
 

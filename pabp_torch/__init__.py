@@ -1,5 +1,8 @@
 """Soft-decision decoding of Reed-Solomon, BCH and product codes on PyTorch tensors."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from pabp_torch.codes import (
     BCH,
     Code,
@@ -31,6 +34,13 @@ from pabp_torch.decoders import (
 from pabp_torch.simulation.channel import awgn_llr
 from pabp_torch.stages import check_update, eliminate, select_bits
 
+if TYPE_CHECKING:
+    from pabp_torch.api.plotting import plot
+    from pabp_torch.api.sweeping import sweep
+
+# Loaded on first use, so that those who only decode do not wait for matplotlib and the like.
+_LAZY = {"plot": "pabp_torch.api.plotting", "sweep": "pabp_torch.api.sweeping"}
+
 __all__ = [
     "BCH",
     "WORK_COUNTERS",
@@ -58,6 +68,18 @@ __all__ = [
     "get_code",
     "get_decoder",
     "load_code",
+    "plot",
     "select_bits",
+    "sweep",
     "symbols_to_bits",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_LAZY[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_LAZY})

@@ -33,6 +33,20 @@ def normal_approximation(
     """About the FER of the best code of this size (Polyanskiy, Poor and Verdú, 2010)."""
     deviations = llr_deviation(ebn0_db, k_bits / n_bits)
     capacity, dispersion = np.transpose([information_moments(d, fading=fading) for d in deviations])
+    return _normal_fer(capacity, dispersion, n_bits, k_bits)
+
+
+def bsc_normal_approximation(ebn0_db: np.ndarray, *, n_bits: int, k_bits: int) -> np.ndarray:
+    """The same for hard decisions: the binary symmetric channel."""
+    flip = special.ndtr(-llr_deviation(ebn0_db, k_bits / n_bits) / 2).clip(1e-300)
+    capacity = 1 - (special.entr(flip) + special.entr(1 - flip)) / math.log(2)
+    dispersion = flip * (1 - flip) * np.log2((1 - flip) / flip) ** 2
+    return _normal_fer(capacity, dispersion, n_bits, k_bits)
+
+
+def _normal_fer(
+    capacity: np.ndarray, dispersion: np.ndarray, n_bits: int, k_bits: int
+) -> np.ndarray:
     margin = n_bits * capacity - k_bits + math.log2(n_bits) / 2
     return special.ndtr(-margin / np.sqrt(n_bits * np.maximum(dispersion, 1e-300)))
 

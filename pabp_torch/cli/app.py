@@ -5,7 +5,8 @@ import os
 import re
 import sys
 import textwrap
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import hydra
@@ -17,6 +18,8 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from pabp_torch._conf import CONF_DIR, config_names
+from pabp_torch._paths import user_path
+from pabp_torch.cli import arguments, sources
 
 DEFAULT_ROOT = "outputs"
 _USER_ERRORS = (
@@ -28,7 +31,7 @@ _USER_ERRORS = (
     yaml.YAMLError,
 )
 _FULL_ERROR = "HYDRA_FULL_ERROR"
-_GROUP_TITLES = {"code": "Codes", "decoder": "Decoders", "experiment": "Experiments"}
+_NO_RANGE = "code.ebn0_db is the range of a sweep, and has no effect on this command."
 
 
 def run(task: Callable[[DictConfig], object], config_name: str) -> None:
@@ -46,6 +49,8 @@ def run(task: Callable[[DictConfig], object], config_name: str) -> None:
         _show_log_messages()
         try:
             refuse_unknown_keys(cfg, config_name)
+            if config_name != "sweep" and any("code.ebn0_db=" in each for each in overrides()):
+                warnings.warn(_NO_RANGE, stacklevel=1)
             task(cfg)
         except _USER_ERRORS as error:
             if wants_traceback:
@@ -56,14 +61,14 @@ def run(task: Callable[[DictConfig], object], config_name: str) -> None:
             print(f"This job failed: {_explain(error, config_name)}", file=sys.stderr)
             raise
 
-    # argparse takes no flag between two overrides.
-    sys.argv[1:] = sorted(
-        sys.argv[1:], key=lambda argument: not re.match(r"~|[+\w][\w.+@/]*=", argument)
+    sys.argv[1:] = arguments.for_hydra(sys.argv[1:])
+    sources.install()
+    OmegaConf.register_new_resolver(
+        "output_root", lambda folder: str(user_path(str(folder or DEFAULT_ROOT))), replace=True
     )
-    OmegaConf.register_new_resolver("output_root", lambda x: str(x or DEFAULT_ROOT), replace=True)
     os.environ[_FULL_ERROR] = "1"  # Hydra then raises errors and leaves the printing to us.
     try:
-        hydra.main(str(CONF_DIR), config_name, version_base="1.3")(job)()
+        sources.with_any_code(hydra.main(str(CONF_DIR), config_name, version_base="1.3")(job))
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         sys.exit(130)
@@ -80,14 +85,22 @@ def is_multirun() -> bool:
     return HydraConfig.get().mode == RunMode.MULTIRUN
 
 
+def overrides() -> list[str]:
+    """The running job's part of the command line."""
+    return list(HydraConfig.get().overrides.task)
+
+
+def compose_again(changed: Iterable[str] | None = None) -> DictConfig:
+    """The running job's config, with its own overrides or with `changed` ones."""
+    name, texts = HydraConfig.get().job.config_name, overrides() if changed is None else [*changed]
+    return sources.with_any_code(lambda: hydra.compose(name, texts))
+
+
 def refuse_unknown_keys(cfg: DictConfig, config_name: str) -> None:
     """Hydra lets `+key=value` add any key, which would then be ignored."""
     known = _keys(config_name)
     if "experiment" in known and "experiment" in cfg:
-        raise ValueError(
-            "The experiment's file must start with the line '# @package _global_', in UTF-8 "
-            "without a byte-order mark."
-        )
+        raise ValueError("An experiment's '# @package' line must name _global_, or be left out.")
     for key in cfg:
         if key not in known:
             raise ValueError(f"There is no key {key!r}; the keys are {', '.join(known)}.")
@@ -105,6 +118,7 @@ def _show_log_messages() -> None:
     logger.setLevel(logging.INFO)
     if not any(isinstance(handler, _StandardError) for handler in logger.handlers):
         logger.addHandler(_StandardError())
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
 
 
 def _source(config_name: str) -> str:
@@ -120,19 +134,24 @@ def _groups(config_name: str) -> dict[str, Any]:
 
 def _keys(config_name: str) -> list[str]:
     own = [key for key in yaml.safe_load(_source(config_name)) if key not in ("defaults", "hydra")]
-    return [*_groups(config_name), *own]
+    return list(dict.fromkeys([*_groups(config_name), *own]))
 
 
 def _help(config_name: str) -> str:
     keys = re.sub(r"^(defaults|hydra):\n( .*\n)*\n?", "", _source(config_name), flags=re.MULTILINE)
     parts = [f"Usage: pabp {config_name.replace('_', '-')} [-m] [key=value ...]", keys.strip()]
     for group, default in _groups(config_name).items():
-        if names := config_names(group):
+        if config_names(group):
             choice = "NAME" if default in (None, "???") else default
-            title = f"{_GROUP_TITLES.get(group, 'Choices')} ({group}={choice}): "
-            parts.append(textwrap.fill(title + ", ".join(names), 100, subsequent_indent="  "))
+            title = f"{group.capitalize()}s ({group}={choice}): "
+            parts.append(textwrap.fill(title + _choices(group), 100, subsequent_indent="  "))
     parts.append("--cfg job prints every option. -m runs each combination of values such as a=1,2.")
     return "\n\n".join(parts)
+
+
+def _choices(group: str) -> str:
+    others = ", any rsN_K, bchN_K or ebchN_K, and NAME_product" if group == "code" else ""
+    return ", ".join(config_names(group)) + others
 
 
 def _explain(error: BaseException, config_name: str) -> str:
@@ -140,16 +159,10 @@ def _explain(error: BaseException, config_name: str) -> str:
     text = str(error) or type(error).__name__
     if isinstance(error, OSError) and error.strerror and error.filename:
         return f"{error.filename}: {error.strerror}."
-    if isinstance(error, UnicodeDecodeError):
-        return f"A config file is not UTF-8 ({text})."
     if found := re.search(r"Could not find '(\w+)/(.*)'", text):
-        group, name = found.groups()
-        if group == "code" and (sizes := re.fullmatch(r"(e?)(rs|bch)(\d+)_(\d+)", name)):
-            keys = "code={1} code.n={2} code.k={3}".format(*sizes.groups())
-            return f"{name} has no config; write {keys}{' code.extended=true' * bool(sizes[1])}."
-        return f"There is no {group} {name!r}; the choices are {', '.join(config_names(group))}."
+        return f"There is no {found[1]} {found[2]!r}; the choices are {_choices(found[1])}."
     if found := re.search(r"You must specify '(\w+)'", text):
-        return f"Give {found[1]}=NAME; the choices are {', '.join(config_names(found[1]))}."
+        return f"Give {found[1]}=NAME; the choices are {_choices(found[1])}."
     if found := re.search(r"Could not override '([\w.]+)'", text):
         group, _, key = found[1].rpartition(".")
         if group:

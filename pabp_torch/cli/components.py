@@ -1,4 +1,4 @@
-"""Codes and decoders from their configs."""
+"""Codes, decoders and channels from their configs."""
 
 import inspect
 from collections.abc import Callable
@@ -10,14 +10,18 @@ from omegaconf import DictConfig, OmegaConf
 from pabp_torch import codes
 from pabp_torch._paths import user_path
 from pabp_torch.cli.app import DEFAULT_ROOT
+from pabp_torch.cli.sources import FROM_PRESET, presets_masked
+from pabp_torch.cli.targets import build_target
 from pabp_torch.codes.catalog import puncture
 from pabp_torch.decoders import Decoder, get_decoder
-from pabp_torch.decoders.presets import changed_options
+from pabp_torch.decoders.catalog import preset
+from pabp_torch.simulation.foreign import ForeignChannel, ForeignDecoder
 
 
 def build_code(config: DictConfig) -> codes.Code:
     """The code that a config of the group conf/code describes."""
-    options = _options(config, "code", without="ebn0_db")
+    options = _options(config, "code")
+    options.pop("ebn0_db", None)
     name = str(options.pop("name"))
     families: dict[str, Callable[..., codes.Code]] = {
         "rs": codes.ReedSolomon,
@@ -38,14 +42,42 @@ def build_code(config: DictConfig) -> codes.Code:
     return puncture(families[name](**options), punctured)
 
 
-def build_decoder(config: DictConfig, code: codes.Code) -> Decoder:
-    """The decoder for `code` that a config of the group conf/decoder describes."""
-    options = _options(config, "decoder", without="type")
-    name = options.pop("name")
-    if options.get("weights"):
-        # A config holds every option, and the preset's must give way to those of the weights.
-        options = changed_options(name, code, options)
-    return get_decoder(name, code, **options)
+def build_decoder(config: Any, code: codes.Code, compose: Callable[[], DictConfig]) -> Decoder:
+    """The decoder for `code` that a config of the group conf/decoder describes.
+
+    `compose` makes the whole config again. That shows which options the user gave, where a
+    preset's own must give way: to those stored with weights, or to a `_target_`.
+    """
+    options = _options(config, "decoder")
+    name, kind = options.get("name"), options.pop("type", None)
+    if "_target_" in options or options.get("weights"):
+        with presets_masked():
+            given = _options(compose().decoder, "decoder")
+        options = {key: x for key, x in options.items() if _is_given(given.get(key, FROM_PRESET))}
+    if "_target_" in options:
+        name = str(options.pop("name", None) or options["_target_"].rpartition(".")[2])
+        return ForeignDecoder(code, build_target(options, code, "decoder"), name, options)
+    if name is None:
+        raise ValueError("A decoder's config needs a preset's name as name, or a _target_.")
+    if kind not in (None, preset(name)["type"]):
+        raise ValueError(
+            f"decoder.type cannot be changed: {name} is always {preset(name)['type']}. Choose "
+            "another preset with decoder=NAME, or your own class with decoder._target_."
+        )
+    return get_decoder(name, code, **{key: x for key, x in options.items() if key != "name"})
+
+
+def build_channel(config: Any, code: codes.Code) -> Any:
+    """A channel's name as it is, or the user's channel that a config with `_target_` describes."""
+    if not (isinstance(config, DictConfig) and "_target_" in config):
+        return config
+    options = _options(config, "channel")
+    options.pop("name", None)
+    return ForeignChannel(build_target(options, code, "channel"), channel_name(config), options)
+
+
+def channel_name(config: DictConfig) -> str:
+    return str(config.get("name") or str(config.get("_target_")).rpartition(".")[2])
 
 
 def file_name(key: str, value: Any) -> Path:
@@ -63,11 +95,15 @@ def text_or_none(value: Any) -> str | None:
     return None if value is None else str(value)
 
 
-def _options(config: DictConfig, group: str, *, without: str) -> dict[str, Any]:
+def _options(config: DictConfig, group: str) -> dict[str, Any]:
     if not isinstance(config, DictConfig):
         raise ValueError(f"Choose a {group} with {group}=NAME; --help lists the names.")
     values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    return {key: value for key, value in values.items() if key != without}
+    return values
+
+
+def _is_given(value: Any) -> bool:
+    return any(map(_is_given, value.values())) if isinstance(value, dict) else value != FROM_PRESET
 
 
 def _product(rows: str, columns: str) -> codes.Code:

@@ -1,6 +1,7 @@
 """From one config to the curves that it asks for, each with its own name and folder."""
 
 import contextlib
+import functools
 import hashlib
 import re
 import sys
@@ -9,21 +10,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
-from omegaconf import DictConfig, ListConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf
 
 from pabp_torch import _checks
 from pabp_torch.cli import app
-from pabp_torch.cli.components import build_code, build_decoder, output_root
+from pabp_torch.cli.components import build_code, build_decoder, channel_name, output_root
 from pabp_torch.decoders.base import Decoder
 
-_GROUPS = ("code", "decoder")
-_CHANGES_COUNTS = re.compile(r"(code|decoder)\..+|seed|channel|llr_bits|llr_limit")
+_GROUPS = ("code", "decoder", "channel")
+_CHANGES_COUNTS = re.compile(r"(code|decoder|channel)\..+|seed|channel|sampler|llr_bits|llr_limit")
 # These are part of every name already, or have no place in one.
-_NEVER_NAMED = {*_GROUPS, "code.n", "code.k", "experiment", "curve", "output_dir"}
+_NEVER_NAMED = {
+    *("code", "code.n", "code.k", "decoder", "decoder._target_", "decoder._partial_"),
+    *("experiment", "curve", "output_dir"),
+}
 _SHARED_KEYS = ("output_dir", "rank_timeout")
 _LONGEST_SETTING = 40
 
@@ -34,6 +37,10 @@ class Job:
     decoder: Decoder
     label: str
     folder: Path
+    given: frozenset[str]
+    """The keys that the command line or the curve sets."""
+    group: str | None
+    """The same for all jobs of one multirun or experiment; None for a job that is alone."""
 
     @property
     def config_text(self) -> str:
@@ -48,15 +55,9 @@ def run(task: Callable[[list[Job]], None], config_name: str, *, prefix: str = ""
     """Run a command whose config has a code, a decoder and `curves`, on its list of jobs."""
     # Read here: a launcher's job sees its own values only, and not the command line.
     varied = _varied_keys(sys.argv[1:])
-    app.run(lambda cfg: task(_jobs(cfg, config_name, varied, prefix)), config_name)
-
-
-def numbers(name: str, value: object, check: Callable[[str, object], Any]) -> list[Any]:
-    """A number or a list of numbers as a list without repeats."""
-    values = list(value) if isinstance(value, ListConfig | list) else [value]
-    if not values:
-        raise ValueError(f"{name} is empty; give at least one value, as in '{name}=[1,2]'.")
-    return list(dict.fromkeys(check(name, each) for each in values))
+    command = sorted(argument for argument in sys.argv[1:] if not argument.startswith("curve="))
+    group = hashlib.sha256(repr(command).encode()).hexdigest()[:16]
+    app.run(lambda cfg: task(_jobs(cfg, config_name, varied, prefix, group)), config_name)
 
 
 def _varied_keys(overrides: Iterable[str]) -> set[str]:
@@ -69,9 +70,11 @@ def _varied_keys(overrides: Iterable[str]) -> set[str]:
     return keys
 
 
-def _jobs(cfg: DictConfig, config_name: str, varied: set[str], prefix: str) -> list[Job]:
+def _jobs(
+    cfg: DictConfig, config_name: str, varied: set[str], prefix: str, group: str
+) -> list[Job]:
     settings = HydraConfig.get()
-    overrides = [text for text in settings.overrides.task if not text.startswith("~")]
+    overrides = [text for text in app.overrides() if not text.startswith("~")]
     given = {text.lstrip("+").partition("=")[0]: text for text in overrides}
     if app.is_multirun():
         params = settings.sweeper.get("params") or {}
@@ -80,18 +83,21 @@ def _jobs(cfg: DictConfig, config_name: str, varied: set[str], prefix: str) -> l
     root = output_root(cfg)
     if cfg.output_dir is None:
         root /= settings.runtime.choices.get("experiment") or ""
-    jobs = []
+    jobs, alone = [], not curves and not app.is_multirun()
     for curve in curves or [{}]:
-        own = _with_curve(config_name, curve, given) if curve else cfg
-        decoder = build_decoder(own.decoder, build_code(own.code))
+        compose = functools.partial(_with_curve, config_name, curve, given)
+        own = compose() if curve else cfg
+        decoder = build_decoder(own.decoder, build_code(own.code), compose)
         named = _named_settings(own, [*curve, *given], varied)
         parts = [prefix, decoder.code.name, decoder.name]
         parts += [f"{key}_{value}" for key, value in named.items()]
-        alone = cfg.output_dir is not None and not curves and not app.is_multirun()
-        folder = root if alone else root / "-".join(map(_file_name, filter(None, parts)))
+        name = "-".join(map(_file_name, filter(None, parts)))
+        folder = root if alone and cfg.output_dir is not None else root / name
         details = ", ".join(f"{key}={value}" for key, value in named.items())
         label = f"{decoder.name} ({details})" if details else decoder.name
-        jobs.append(Job(own, decoder, label if own.label is None else str(own.label), folder))
+        label = label if own.label is None else str(own.label)
+        keys = frozenset([*curve, *given])
+        jobs.append(Job(own, decoder, label, folder, keys, None if alone else group))
     return jobs
 
 
@@ -119,8 +125,8 @@ def _curves(cfg: DictConfig) -> list[dict[str, Any]]:
 def _with_curve(config_name: str, curve: Mapping[str, Any], given: Mapping[str, str]) -> DictConfig:
     """The config of one curve. The command line has the last word."""
     own = {key: value for key, value in curve.items() if key not in given}
-    groups = [f"{group}={own.pop(group)}" for group in _GROUPS if group in own]
-    cfg = hydra.compose(config_name, [*groups, *given.values()])
+    chosen = [group for group in _GROUPS if isinstance(own.get(group), str)]
+    cfg = app.compose_again([*(f"{group}={own.pop(group)}" for group in chosen), *given.values()])
     for key, value in own.items():
         OmegaConf.update(cfg, str(key), value, merge=False, force_add=True)
     app.refuse_unknown_keys(cfg, config_name)
@@ -132,8 +138,10 @@ def _named_settings(cfg: DictConfig, keys: list[str], varied: Collection[str]) -
     named = {}
     for key in sorted(set(keys) - _NEVER_NAMED):
         if key in varied or (_CHANGES_COUNTS.fullmatch(key) and key != "code.ebn0_db"):
-            value = str(OmegaConf.select(cfg, key)).replace(" ", "")
-            named[key.removeprefix("decoder.").removeprefix("code.")] = value
+            value = OmegaConf.select(cfg, key)
+            if key == "channel" and isinstance(value, DictConfig):
+                value = channel_name(value)
+            named[key.removeprefix("decoder.").removeprefix("code.")] = str(value).replace(" ", "")
     return named
 
 

@@ -12,11 +12,13 @@ from typing import Any
 import yaml
 
 from pabp_torch._conf import CONF_DIR, config_names
-from pabp_torch.codes import Code
+from pabp_torch.codes import Code, ProductCode
 
 CLASSES: dict[str, Any] = {}
 """The package's decoder classes by name. Each enters itself as it is defined, so that a decoder
 can be made of presets, and name them in its errors, without importing their classes."""
+
+_QUICK = ("layered_pabp", "bm", "chase_pyndiah")
 
 
 def preset(name: str) -> dict[str, Any]:
@@ -28,6 +30,17 @@ def preset(name: str) -> dict[str, Any]:
 
 def preset_class(name: str) -> Any:
     return CLASSES[preset(name)["type"]]
+
+
+def best_preset(code: Code) -> str:
+    """The preset that makes the fewest errors on `code` in reasonable time."""
+    return "turbo_pabp" if isinstance(code, ProductCode) else "pabp_osd"
+
+
+def faster_presets(name: str, code: Code) -> list[str]:
+    """Presets for `code` that take less time than `name`, the strongest first."""
+    later = _QUICK[_QUICK.index(name) + 1 :] if name in _QUICK else _QUICK
+    return [other for other in later if preset_class(other).fits(code)]
 
 
 def misfit_message(name: str, code: object) -> str:

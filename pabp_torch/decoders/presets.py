@@ -22,14 +22,12 @@ def get_decoder(name: str, code: Code, **options: Any) -> Decoder:
     cls = catalog.preset_class(name)
     if not cls.fits(code):
         raise ValueError(catalog.misfit_message(name, code))
-    preset = {
-        key: value for key, value in catalog.preset(name).items() if key not in ("name", "type")
-    }
-    known = sorted({*preset, *_option_names(cls)})
+    defaults = default_options(name, code)
+    known = sorted({*defaults, *_option_names(cls)})
     for key in options:
         if key not in known:
             raise ValueError(f"{name} has no option {key!r}; its options are {', '.join(known)}.")
-    defaults, chosen = _for_code(preset, code), _for_code(options, code)
+    chosen = _for_code(options, code)
     if path := chosen.get("weights"):
         return _trained(name, code, user_path(str(path)), chosen)
     resolved = {key: value for key, value in (defaults | chosen).items() if key != "weights"}
@@ -39,17 +37,25 @@ def get_decoder(name: str, code: Code, **options: Any) -> Decoder:
     return decoder
 
 
+def default_options(name: str, code: Code) -> dict[str, Any]:
+    """The options of the preset `name`, as it has them for `code`."""
+    options = _for_code(catalog.preset(name), code)
+    return {key: value for key, value in options.items() if key not in ("name", "type")}
+
+
 def changed_options(name: str, code: Code, options: Mapping[str, Any]) -> dict[str, Any]:
     """Those of `options` that differ from the preset's."""
-    defaults = _for_code(catalog.preset(name), code)
+    defaults = default_options(name, code)
     return {key: x for key, x in _for_code(options, code).items() if x != defaults.get(key)}
 
 
 def _trained(name: str, code: Code, path: Path, chosen: dict[str, Any]) -> Decoder:
     """The decoder with the options and weights in `path`; frozen, unless `learnable` is chosen."""
-    stored = load_weights(path, name)
+    stored = load_weights(path, name, code)
     for key in _TRAINED:
-        if key in chosen and chosen[key] != stored.options.get(key):
+        # A component's options come as a whole, so there only a change shows what was asked for.
+        nested = _component_value(chosen, key), _component_value(stored.options, key)
+        if chosen.get(key) is not None or nested[0] not in (None, nested[1]):
             raise ValueError(f"The weights in {path} replace {key}; give one or the other.")
     decoder = get_decoder(name, code, **stored.options | chosen | _LEARNABLE)
     try:
@@ -60,6 +66,11 @@ def _trained(name: str, code: Code, path: Path, chosen: dict[str, Any]) -> Decod
         reason = f"they were trained with {trained}" if changed else "they have other shapes"
         raise ValueError(f"The weights in {path} do not fit this decoder: {reason}.") from None
     return decoder.requires_grad_(chosen.get("learnable", False))
+
+
+def _component_value(options: Mapping[str, Any], key: str) -> Any:
+    nested = [options.get("component_options"), options.get("component")]
+    return next((each[key] for each in nested if isinstance(each, Mapping) and key in each), None)
 
 
 def _option_names(cls: type[Decoder]) -> list[str]:

@@ -1,6 +1,7 @@
 """Files of trained weights: a decoder's preset, options and parameters, in plain containers."""
 
 import pickle
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import torch
 from torch import Tensor
 
 from pabp_torch._paths import atomic_write
+from pabp_torch.codes import Code
 from pabp_torch.decoders.base import Decoder
 
 FORMAT_VERSION = 1
@@ -27,6 +29,7 @@ def save_weights(decoder: Decoder, path: Path) -> None:
         "format_version": FORMAT_VERSION,
         "decoder": decoder.name,
         "code": decoder.code.name,
+        "code_identity": decoder.code.identity,
         "options": {key: value for key, value in decoder.options.items() if key not in _USE},
         "state_dict": {key: value.cpu() for key, value in decoder.state_dict().items()},
     }
@@ -34,8 +37,11 @@ def save_weights(decoder: Decoder, path: Path) -> None:
         torch.save(content, file)
 
 
-def load_weights(path: Path, decoder_name: str) -> Weights:
-    """Read a file that was trained for the preset `decoder_name`. Nothing in it is executed."""
+def load_weights(path: Path, decoder_name: str, code: Code) -> Weights:
+    """Read a file that was trained for the preset `decoder_name`. Nothing in it is executed.
+
+    Weights that were trained on another code than `code` come with a warning.
+    """
     not_ours = f"{path} is not a weights file written by `pabp train`."
     if not path.is_file():
         raise ValueError(f"The weights file {path} does not exist.")
@@ -54,5 +60,13 @@ def load_weights(path: Path, decoder_name: str) -> Weights:
     if content.get("decoder") != decoder_name:
         raise ValueError(
             f"{path} holds weights for the decoder {content.get('decoder')}, not {decoder_name}."
+        )
+    # Older files have only the code's name.
+    name, identity = content.get("code"), content.get("code_identity")
+    if name != code.name if identity is None else identity != code.identity:
+        other = "another code of that name" if name == code.name else name
+        warnings.warn(
+            f"The weights in {path} were trained on {other}, and may not suit {code.name}.",
+            stacklevel=4,
         )
     return Weights(content["options"], content["state_dict"])

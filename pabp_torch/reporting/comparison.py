@@ -3,13 +3,17 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from matplotlib.figure import Figure
+
 from pabp_torch.analysis.curves import REFERENCES, Curve, reference
 from pabp_torch.analysis.gain import crossing, gain
-from pabp_torch.reporting.figures import Line, Panel
+from pabp_torch.reporting.figures import Line, Panel, draw
+from pabp_torch.reporting.titles import decoder_title, setting_title
 
 _QUANTITIES = {
     "fer": "Frame error rate",
     "ber": "Bit error rate",
+    "codeword_ber": "Bit error rate of all code bits",
     "iterations": "Mean iterations",
     "work": "Operations per frame",
     "check_updates": "Check-to-variable updates per frame",
@@ -26,34 +30,57 @@ def by_setting(curves: Sequence[Curve]) -> dict[str, list[Curve]]:
     return groups
 
 
-def distinct_labels(curves: Sequence[Curve]) -> list[str]:
-    """The labels, with settings or folders where it takes those to tell the curves apart."""
-    labels = [curve.label for curve in curves]
-    if len(by_setting(curves)) > 1:
-        labels = [f"{curve.label}, {curve.setting}" for curve in curves]
+def distinct_labels(curves: Sequence[Curve], *, titled: bool = False) -> list[str]:
+    """The labels, with what it takes to tell the curves apart; if `titled`, as in a paper."""
+    several_settings, labels = len(by_setting(curves)) > 1, []
+    for curve in curves:
+        label = decoder_title(curve.decoder, curve.label) if titled else curve.label
+        revisions = {other.revision for other in curves if other.decoder == curve.decoder}
+        if curve.superseded or len(revisions) > 1:
+            label += f", {'superseded ' * curve.superseded}revision {curve.revision}"
+        if several_settings:
+            label += f", {_title(curve) if titled else curve.setting}"
+        labels.append(label)
     uses = Counter(labels)
     return [
-        f"{label} ({curve.folder})" if uses[label] > 1 else label
-        for label, curve in zip(labels, curves, strict=True)
+        f"{label} ({curve.folder or number})" if uses[label] > 1 else label
+        for number, (label, curve) in enumerate(zip(labels, curves, strict=True), start=1)
     ]
 
 
+def figure(
+    curves: Sequence[Curve],
+    metrics: Sequence[str],
+    references: Sequence[str],
+    *,
+    title: str | None = None,
+) -> Figure:
+    if title is None:
+        title = _title(curves[0]) if len(by_setting(curves)) == 1 else ""
+    return draw([panel(curves, metric, references) for metric in metrics], title=title)
+
+
 def panel(curves: Sequence[Curve], metric: str, references: Sequence[str]) -> Panel:
+    labels = distinct_labels(curves, titled=True)
     lines = [
         Line(label, samples, style)
-        for style, (label, curve) in enumerate(zip(distinct_labels(curves), curves, strict=True))
+        for style, (label, curve) in enumerate(zip(labels, curves, strict=True))
         if (samples := curve.samples(metric))
     ]
     if not lines:
         raise ValueError(f"None of these results has {metric}; leave it out of metrics.")
     settings = by_setting(curves)
-    for setting, group in settings.items():
+    for group in settings.values():
         # Among several settings, a bound takes the colour of its setting's first curve.
-        suffix, style = (f", {setting}", curves.index(group[0])) if len(settings) > 1 else ("", -1)
+        first = group[0]
+        suffix = f", {_title(first)}" if len(settings) > 1 else ""
+        style = curves.index(first) if suffix else -1
         for name in references:
             if samples := reference(name, group, metric):
                 lines.append(Line(REFERENCES[name] + suffix, samples, style, reference=name))
-    return Panel(_QUANTITIES[metric], lines, logarithmic=metric != "iterations")
+    # Without errors a BER has only the FER's bound, which would put the best curve on top.
+    logarithmic, shows_bounds = metric != "iterations", metric == "fer"
+    return Panel(_QUANTITIES[metric], lines, logarithmic=logarithmic, shows_bounds=shows_bounds)
 
 
 def gain_table(
@@ -85,6 +112,10 @@ def gain_table(
     return table
 
 
+def _title(curve: Curve) -> str:
+    return setting_title(curve.code, curve.channel)
+
+
 def _baselines(
     curves: Sequence[Curve], labels: list[str], baseline: str, metric: str
 ) -> dict[str, Line]:
@@ -93,9 +124,9 @@ def _baselines(
     named = [
         curve
         for curve, label in zip(curves, labels, strict=True)
-        if baseline in (label, curve.label, curve.folder.name)
-        or str(curve.folder) == baseline.rstrip("/")
-    ] or [curve for curve in curves if curve.rows[0]["decoder"] == baseline]
+        if baseline in (label, curve.label, decoder_title(curve.decoder, curve.label))
+        or (curve.folder and baseline.rstrip("/") in (curve.folder.name, str(curve.folder)))
+    ] or [curve for curve in curves if curve.decoder == baseline]
     if not named and baseline in REFERENCES:
         found = {setting: reference(baseline, group, metric) for setting, group in settings.items()}
         return {setting: Line(baseline, samples) for setting, samples in found.items() if samples}

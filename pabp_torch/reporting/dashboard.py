@@ -1,18 +1,26 @@
 """A sweep in TensorBoard, and its curve as an image."""
 
+import contextlib
 import math
+from pathlib import Path
+
+import filelock
 
 from pabp_torch._paths import atomic_write
-from pabp_torch.analysis.curves import find_curves
+from pabp_torch.analysis.curves import ERROR_RATES, find_curves
 from pabp_torch.decoders.result import WORK_COUNTERS
-from pabp_torch.reporting.comparison import panel
+from pabp_torch.reporting import comparison
 from pabp_torch.reporting.events import Events
-from pabp_torch.reporting.figures import render
+from pabp_torch.reporting.figures import as_file
+from pabp_torch.simulation.archive import EVENTS_KIND, FIGURE_FILE
 from pabp_torch.simulation.folder import SweepFolder
 from pabp_torch.simulation.monte_carlo import Point
 from pabp_torch.simulation.results import RESULTS_FILE, Row
 
-FIGURE_FILE = "fer.png"
+# TensorBoard opens the first tags in the order of ASCII, so the figures have capitals. Its own
+# charts are smoothed and cropped unless the user says otherwise.
+_GROUP_TAG, _FIGURE_TAG = "All_runs/fer", "Each_run/fer"
+_GROUP_FILE = ".group"
 
 # Steps are integers, so they are Eb/N0 in thousandths of a decibel.
 _AXIS = "vs_EbN0_millidB"
@@ -21,21 +29,36 @@ _COSTS = ("mean_iterations", "frames_per_second", *(f"mean_{name}" for name in W
 
 def draw_curve(folder: SweepFolder) -> None:
     """Draw the saved results."""
-    (curve,) = find_curves([folder.path / RESULTS_FILE])
-    png = render([panel([curve], "fer", ["hard", "ml"])], title=curve.setting, kind="png")
     with atomic_write(folder.path / FIGURE_FILE) as file:
-        file.write(png)
+        file.write(_figure([folder.path / RESULTS_FILE]))
+
+
+def draw_group(folder: Path, group: str) -> None:
+    """Enter the sweep in `folder` into `group`, and draw that in the events of the folder above."""
+    with atomic_write(folder / _GROUP_FILE) as file:
+        file.write(group.encode())
+    root, events = folder.parent, Events("pabp-group")
+    # Other jobs write here too. Trouble with their files must not end this one.
+    with contextlib.suppress(OSError, ValueError), filelock.FileLock(root / ".group.lock", 30):
+        marks = sorted(root.glob(f"*/{_GROUP_FILE}"))
+        files = [x.with_name(RESULTS_FILE) for x in marks if x.read_bytes() == group.encode()]
+        events.image(_GROUP_TAG, _figure([file for file in files if file.exists()]))
+        events.write(root)
 
 
 def write_events(folder: SweepFolder, config: str) -> None:
-    events = Events("pabp-sweep")
+    events = Events(EVENTS_KIND)
     events.text("config", config)
     for point in folder.points:
         _add_point(events, point, folder.row(point))
     figure = folder.path / FIGURE_FILE
     if figure.exists():
-        events.image("figure/fer", figure.read_bytes())
+        events.image(_FIGURE_TAG, figure.read_bytes())
     events.write(folder.path)
+
+
+def _figure(results: list[Path]) -> bytes:
+    return as_file(comparison.figure(find_curves(results), ["fer"], ["hard", "ml"]), "png")
 
 
 def _add_point(events: Events, point: Point, row: Row) -> None:
@@ -43,12 +66,13 @@ def _add_point(events: Events, point: Point, row: Row) -> None:
     rates = {
         "fer": row["fer"],
         "ber": row["ber"],
+        "codeword_ber": row["codeword_ber"] or 0,
         "fer_upper_bound": row["fer_high"],
         "undetected_error_rate": counts.undetected_errors / counts.frames,
         "ml_lower_bound": counts.ml_errors / counts.frames,
     }
     for name, rate in rates.items():
-        if rate > 0 or name not in ("fer", "ber"):  # Without errors, only the bound is known.
+        if rate > 0 or name not in ERROR_RATES:  # Without errors, only the bound is known.
             events.scalar(f"rates_{_AXIS}/{name}", step, rate)
         if rate > 0:
             events.scalar(f"curve_{_AXIS}/log10_{name}", step, math.log10(rate))
@@ -57,6 +81,8 @@ def _add_point(events: Events, point: Point, row: Row) -> None:
     for name in _COSTS:
         if row[name] is not None:
             events.scalar(f"effort_{_AXIS}/{name}", step, row[name])
+    if row["mean_iterations"] is None:
+        return
     # A tag for each point: on a shared scale, the longest point would dwarf the others.
     level = f"{point.ebn0_db:.9g}dB"
     events.histogram(f"iterations_histogram/{level}", step, counts.iterations)

@@ -1,7 +1,8 @@
 """TensorBoard event files, written whole.
 
-A run replaces its earlier file instead of adding to it, so no point can appear twice. A running
-TensorBoard drops the old values of a tag when it reads the same steps again.
+Each write makes a new file with all values and empties the earlier ones, so no point is stored
+twice. They are not deleted at once, because TensorBoard's Python loader stalls for good if the file
+that it is reading goes away.
 """
 
 import struct
@@ -14,6 +15,9 @@ from tensorboard.compat.proto import event_pb2, summary_pb2, tensor_pb2, types_p
 from tensorboard.summary.writer.record_writer import RecordWriter
 
 from pabp_torch._paths import atomic_write
+
+_EMPTY_SECONDS = 600
+"""By then a running TensorBoard has moved on from an emptied file."""
 
 
 class Events:
@@ -64,6 +68,11 @@ class Events:
     def write(self, folder: Path) -> None:
         now = time.time()
         events = [event_pb2.Event(wall_time=now, file_version="brain.Event:2")]
+        # The Rust loader drops old values when it reads their steps again. The Python loader does
+        # so at a restart, and takes only the second start that it sees for one.
+        first = min(step for _, step in self._values)
+        start = event_pb2.Event(wall_time=now, step=first, session_log={"status": "START"})
+        events += [start, start]
         for tag, step in sorted(self._values, key=lambda key: key[1]):
             summary = {"value": [{"tag": tag, **self._values[tag, step]}]}
             events.append(event_pb2.Event(wall_time=now, step=step, summary=summary))
@@ -73,4 +82,7 @@ class Events:
                 writer.write(event.SerializeToString())
             file.flush()
             for old in folder.glob(f"events.out.tfevents.*.{self._kind}"):
-                old.unlink()
+                if old.stat().st_size:
+                    old.write_bytes(b"")
+                elif now - old.stat().st_mtime > _EMPTY_SECONDS:
+                    old.unlink()

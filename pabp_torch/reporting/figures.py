@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,7 +22,9 @@ _MARKERS = "os^DPX*<>h"
 _DASHES = {"hard": "--", "ml": "-.", "normal": ":"}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _NO_ERRORS = "No errors: upper bound"
-_PANEL_INCHES = (5.6, 4.4)
+_LEFT_OUT = "No errors: no BER drawn"
+_PANEL_INCHES = (5.6, 4.2)
+_LEGEND_INCHES = {"letter": 0.072, "handle": 0.6, "row": 0.2}
 _STYLE: Any = {
     # Labels are the user's text, and the mathtext parser is slow to start.
     "text.parse_math": False,
@@ -47,45 +50,62 @@ class Panel:
     lines: list[Line] = field(default_factory=list)
     logarithmic: bool = False
     across: str = "Eb/N0 (dB)"
+    shows_bounds: bool = True
+    """Whether a logarithmic panel draws a sample of zero at its upper bound, or not at all."""
 
 
-def render(panels: Sequence[Panel], *, title: str, kind: str, dpi: int = 120) -> bytes:
+class _Figure(Figure):
+    """Keeps our style when a user saves it, and shows in a notebook without pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context(_STYLE):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        return as_file(self, "png")
+
+
+def as_file(figure: Figure, kind: str, dpi: int = 120) -> bytes:
     """The figure as a file of `kind`, one of FORMATS."""
+    file = io.BytesIO()
+    figure.savefig(file, format=kind, dpi=dpi)
+    return file.getvalue()
+
+
+def draw(panels: Sequence[Panel], *, title: str) -> Figure:
+    """The panels side by side, with their legend below, where it can cover no curve."""
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
-    width, height = _PANEL_INCHES
-    # Long legends would hide the curves, so they go below the panels.
-    labels = {line.label for panel in panels for line in panel.lines}
-    if any(p.logarithmic and s.y == 0 for p in panels for x in p.lines for s in x.samples):
-        labels.add(_NO_ERRORS)
-    below = len(labels) > 7 or max(map(len, labels)) > 32
-    legend_columns = columns * (1 if max(map(len, labels)) > 28 else 2)
-    legend_height = 0.2 * math.ceil(len(labels) / legend_columns) + 0.1 if below else 0
+    width, height = _PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows
     with matplotlib.rc_context(_STYLE):
-        figure = Figure(figsize=(width * columns, height * rows + legend_height))
-        # Fixed margins: a layout engine would draw everything twice.
-        figure.subplots_adjust(
-            left=0.85 / figure.get_figwidth(),
-            right=1 - 0.15 / figure.get_figwidth(),
-            bottom=(0.55 + legend_height) / figure.get_figheight(),
-            top=1 - (0.4 if title else 0.15) / figure.get_figheight(),
-            wspace=0.22,
-        )
+        figure = _Figure()
         handles: dict[str, Any] = {}
         for number, panel in enumerate(panels, start=1):
             handles |= _draw(figure.add_subplot(rows, columns, number), panel)
-        order = sorted(handles, key=_NO_ERRORS.__eq__)
-        entries = [handles[label] for label in order], order
-        if below:
-            figure.legend(
-                *entries, loc="lower center", ncols=legend_columns, fontsize=9, frameon=False
-            )
-        else:
-            figure.axes[0].legend(*entries, fontsize=9)
-        figure.suptitle(title, y=1 - 0.1 / figure.get_figheight())
-        file = io.BytesIO()
-        figure.savefig(file, format=kind, dpi=dpi)
-    return file.getvalue()
+        legend_height = _add_legend(figure, handles, width)
+        height += legend_height
+        figure.set_size_inches(width, height)
+        # Fixed margins: a layout engine would draw everything twice.
+        figure.subplots_adjust(
+            left=0.85 / width,
+            right=1 - 0.15 / width,
+            bottom=(0.55 + legend_height) / height,
+            top=1 - (0.4 if title else 0.15) / height,
+            wspace=0.22,
+        )
+        figure.suptitle(title, y=1 - 0.1 / height)
+    return figure
+
+
+def _add_legend(figure: Figure, handles: dict[str, Any], width: float) -> float:
+    """A legend in as many columns as fit into `width`. Returns its height; both are in inches."""
+    letter, handle, row = _LEGEND_INCHES.values()
+    order = sorted(handles, key=lambda label: label in (_NO_ERRORS, _LEFT_OUT))
+    labels = [textwrap.fill(label, int((width - handle) / letter)) for label in order]
+    columns = max(1, min(len(labels), int(width / (handle + letter * max(map(len, order))))))
+    entries = [handles[label] for label in order]
+    figure.legend(entries, labels, loc="lower center", ncols=columns, fontsize=9, frameon=False)
+    return row * math.ceil(sum(1 + label.count("\n") for label in labels) / columns) + 0.1
 
 
 def _draw(axes: Axes, panel: Panel) -> dict[str, Any]:
@@ -102,7 +122,7 @@ def _draw(axes: Axes, panel: Panel) -> dict[str, Any]:
         axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     handles: dict[str, Any] = {}
     for line in measured:
-        handles |= _draw_measured(axes, line, panel.logarithmic)
+        handles |= _draw_measured(axes, line, panel)
     if panel.logarithmic and handles:
         _span_whole_decades(axes)
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
@@ -116,14 +136,17 @@ def _draw(axes: Axes, panel: Panel) -> dict[str, Any]:
     return handles
 
 
-def _draw_measured(axes: Axes, line: Line, logarithmic: bool) -> dict[str, Any]:
+def _draw_measured(axes: Axes, line: Line, panel: Panel) -> dict[str, Any]:
     color, marker = _COLORS[line.style % len(_COLORS)], _MARKERS[line.style % len(_MARKERS)]
-    seen = [sample for sample in line.samples if sample.y > 0 or not logarithmic]
+    seen = [sample for sample in line.samples if sample.y > 0 or not panel.logarithmic]
     levels = [sample.x for sample in seen]
     (handle,) = axes.plot(levels, [s.y for s in seen], color=color, marker=marker, markersize=4)
     axes.vlines(levels, [s.low for s in seen], [s.high for s in seen], color=color, linewidth=1)
     handles = {line.label: handle}
-    if clean := [sample for sample in line.samples if sample not in seen and sample.high > 0]:
+    clean = [sample for sample in line.samples if sample not in seen and sample.high > 0]
+    if clean and not panel.shows_bounds:
+        (handles[_LEFT_OUT],) = axes.plot([], [], linestyle="")
+    elif clean:
         bound: Any = {"marker": "v", "linestyle": "", "markerfacecolor": "none"}
         axes.plot([s.x for s in clean], [s.high for s in clean], color=color, **bound)
         (handles[_NO_ERRORS],) = axes.plot([], [], color="0.3", **bound)
@@ -136,6 +159,8 @@ def _span_whole_decades(axes: Axes) -> None:
     if 0 < low <= high < math.inf:
         top = math.ceil(math.log10(high))
         axes.set_ylim(10.0 ** min(math.floor(math.log10(low)), top - 1), 10.0**top)
+    else:
+        axes.set_ylim(1e-6, 1)
 
 
 def _power_of_ten(value: float) -> str:

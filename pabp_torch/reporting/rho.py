@@ -7,7 +7,7 @@ from pabp_torch._paths import atomic_write
 from pabp_torch.analysis.gain import Sample
 from pabp_torch.analysis.information import MEASURES, Comparison
 from pabp_torch.reporting.events import Events
-from pabp_torch.reporting.figures import Line, Panel, render
+from pabp_torch.reporting.figures import Line, Panel, as_file, draw
 from pabp_torch.reporting.terminal import print_table
 from pabp_torch.simulation.counts import binomial_interval
 from pabp_torch.simulation.results import write_rows
@@ -64,7 +64,7 @@ def write_analysis(
                 events.scalar(f"vs_rho_at_I_A_{information:g}/{measure}", int(rho), mean)
         rows += [row | {"format_version": VERSION} for row in own]
     write_rows(folder / "rho.csv", rows)
-    png = render(list(panels.values()), title=title, kind="png")
+    png = as_file(draw(list(panels.values()), title=title), "png")
     with atomic_write(folder / "rho.png") as file:
         file.write(png)
     events.image("figure/rho", png)

@@ -1,31 +1,65 @@
 """Progress on standard error, and tables on standard output."""
 
 import contextlib
+import shlex
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TextIO
 
 from pabp_torch.simulation.results import Row
 
+Show = Callable[[float, str], None]
+
 _LOG_SECONDS = (10, 60)
 """Without a terminal: when the first line of progress comes, and how often the others."""
+_NOTEBOOK_SECONDS = 0.25
+_DASHBOARD = "http://localhost:6006/?smoothing=0#timeseries"
 
 
 @contextlib.contextmanager
-def progress(title: str) -> Iterator[Callable[[float, str], None]]:
-    """Yields `show(share done, status)`: a bar on a terminal, and occasional lines in a log."""
-    if not sys.stderr.isatty():
-        due = time.monotonic() + _LOG_SECONDS[0]
+def progress(title: str) -> Iterator[Show]:
+    """Yields `show(share done, status)`: live in a terminal or notebook, and rare in a log."""
+    if sys.stderr.isatty():
+        style = _bar
+    else:
+        style = (
+            _rewritten_line if {"ipykernel", "google.colab"} & sys.modules.keys() else _log_lines
+        )
+    yield from style(title)
 
-        def log(share: float, status: str) -> None:
-            nonlocal due
-            if time.monotonic() >= due:
-                due = time.monotonic() + _LOG_SECONDS[1]
-                print(f"{title}: {share:.0%}, {status}", file=sys.stderr)
 
-        yield log
-        return
+def _log_lines(title: str) -> Iterator[Show]:
+    due = time.monotonic() + _LOG_SECONDS[0]
 
+    def show(share: float, status: str) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + _LOG_SECONDS[1]
+            print(f"{title}: {share:.0%}, {status}", file=sys.stderr)
+
+    yield show
+
+
+def _rewritten_line(title: str) -> Iterator[Show]:
+    """Notebooks honour a carriage return, and need no widgets for it."""
+    due, width = 0.0, 0
+
+    def show(share: float, status: str) -> None:
+        nonlocal due, width
+        if time.monotonic() >= due:
+            line = f"{title}: {share:.0%}, {status}".ljust(width)
+            due, width = time.monotonic() + _NOTEBOOK_SECONDS, len(line)
+            print(f"\r{line}", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield show
+    finally:
+        print(f"\r{' ' * width}\r", end="", file=sys.stderr, flush=True)
+
+
+def _bar(title: str) -> Iterator[Show]:
     from rich import progress as bars
     from rich.console import Console
 
@@ -51,9 +85,17 @@ def print_table(table: Sequence[Sequence[str]]) -> None:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
-def print_point(row: Row, *, header: bool) -> None:
+def print_next_steps(folder: Path, *, grouped: bool, file: TextIO) -> None:
+    """How to look at the sweep in `folder`, or at the group that it belongs to."""
+    path = shlex.quote(str(folder.parent if grouped else folder))
+    if grouped:
+        print(f"Overlay the curves: pabp plot {path}", file=file)
+    print(f"To see it: tensorboard --logdir {path}\nThen open {_DASHBOARD}", file=file)
+
+
+def print_point(row: Row, *, header: bool, file: TextIO) -> None:
     """One line of a sweep's table. A point without errors shows upper bounds."""
-    seen = row["frame_errors"] > 0
+    seen, iterations = row["frame_errors"] > 0, row["mean_iterations"]
     cells = [
         ("Eb/N0", 6, f"{row['ebn0_db']:.2f}"),
         ("frames", 13, f"{row['frames']:,}"),
@@ -63,11 +105,11 @@ def print_point(row: Row, *, header: bool) -> None:
         ("BER", 9, f"{row['ber']:.2e}" if row["ber"] else f"<{row['ber_high']:.2e}"),
         ("undet.", 6, str(row["undetected_errors"])),
         ("ML", 5, str(row["ml_errors"])),
-        ("iter.", 6, f"{row['mean_iterations']:.2f}"),
+        ("iter.", 6, "-" if iterations is None else f"{iterations:.2f}"),
         ("frames/s", 10, speed_text(row["frames_per_second"])),
     ]
     if row["unproven_share"] is not None:
         cells.append(("unproven", 8, f"{row['unproven_share']:.2e}"))
     if header:
-        print(" ".join(name.rjust(width) for name, width, _ in cells))
-    print(" ".join(text.rjust(width) for _, width, text in cells), flush=True)
+        print(" ".join(name.rjust(width) for name, width, _ in cells), file=file)
+    print(" ".join(text.rjust(width) for _, width, text in cells), file=file, flush=True)

@@ -3,10 +3,12 @@
 import dataclasses
 from dataclasses import dataclass
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
 CONFIDENCE = 0.95
+CODEWORD_COUNTS = ("codeword_bit_errors", "squared_codeword_bit_errors")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +20,9 @@ class Counts:
     bit_errors: int = 0
     squared_bit_errors: int = 0
     """The sum over frames of the square of their bit errors."""
+    codeword_bit_errors: int | None = 0
+    """Over all code bits. None if some wrong frames were counted without it."""
+    squared_codeword_bit_errors: int | None = 0
     undetected_errors: int = 0
     ml_errors: int = 0
     invalid_frames: int = 0
@@ -33,10 +38,12 @@ class Counts:
     """The numbers of wrong frames that are kept."""
 
     def __add__(self, later: "Counts") -> "Counts":
-        total = {}
+        total: dict[str, Any] = {}
         for field in dataclasses.fields(self):
             a, b = getattr(self, field.name), getattr(later, field.name)
-            if a is None or b is None:
+            if field.name in CODEWORD_COUNTS and None in (a, b):
+                total[field.name] = None
+            elif a is None or b is None:
                 total[field.name] = b if a is None else a
             elif isinstance(a, tuple) and field.name != "failures":
                 total[field.name] = tuple(map(sum, zip_longest(a, b, fillvalue=0)))
@@ -56,9 +63,19 @@ class Counts:
         return binomial_interval(self.frame_errors, self.frames)
 
     def ber_interval(self, k_bits: int) -> tuple[float, float]:
+        return self._burst_interval(self.bit_errors, self.squared_bit_errors, k_bits)
+
+    def codeword_ber(self, n_bits: int) -> tuple[float, float, float] | None:
+        """The rate and its interval, if they are known."""
+        errors, squares = self.codeword_bit_errors, self.squared_codeword_bit_errors
+        if errors is None or squares is None:
+            return None
+        return errors / (self.frames * n_bits), *self._burst_interval(errors, squares, n_bits)
+
+    def _burst_interval(self, errors: int, squares: int, bits: int) -> tuple[float, float]:
         """Bit errors come in bursts, so they count as fewer, larger events of equal variance."""
-        burst = self.squared_bit_errors / self.bit_errors if self.bit_errors else k_bits
-        return binomial_interval(self.bit_errors / burst, self.frames * k_bits / burst)
+        burst = squares / errors if errors else bits
+        return binomial_interval(errors / burst, self.frames * bits / burst)
 
     def errors_by_iteration_limit(self) -> list[int]:
         """For limits 0, 1, 2, ...: the frames that are wrong, or that took more iterations."""

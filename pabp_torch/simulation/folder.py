@@ -1,4 +1,4 @@
-"""A sweep's output folder: the lock, the saved counts and the kept failures."""
+"""A sweep's points, and its output folder: the lock, the saved counts and the kept failures."""
 
 import contextlib
 from collections.abc import Iterator
@@ -8,9 +8,11 @@ import filelock
 import numpy as np
 
 from pabp_torch._paths import atomic_write, remove_drafts
+from pabp_torch.simulation.archive import set_aside
+from pabp_torch.simulation.identity import completed, differences, identity_of, supersedes
 from pabp_torch.simulation.monte_carlo import Point
 from pabp_torch.simulation.results import RESULTS_FILE, Row, result_row, write_rows
-from pabp_torch.simulation.state import STATE_FILE, identity_of, load_state, save_state
+from pabp_torch.simulation.state import STATE_FILE, State, load_state, save_state
 from pabp_torch.simulation.worker import Worker
 
 
@@ -32,23 +34,15 @@ def locked(path: Path) -> Iterator[None]:
         yield
 
 
-class SweepFolder:
-    """The points of one sweep, those of its earlier runs included. Use it while `locked`."""
+class Ledger:
+    """The points of one sweep that hold a frame."""
 
-    def __init__(self, path: Path, worker: Worker, label: str) -> None:
-        self.path = path
+    def __init__(self, worker: Worker, label: str) -> None:
         self.label = label
+        self.backend: str | None = None
+        """What decoded the frames, if that is known."""
         self._worker = worker
-        self._identity = identity_of(worker)
         self._points: dict[float, Point] = {}
-        self._failures_saved: dict[float, int] = {}
-        if (path / STATE_FILE).exists():
-            self._points = {point.ebn0_db: point for point in load_state(path, self._identity)}
-        elif (path / RESULTS_FILE).exists():
-            raise ValueError(
-                f"{path} holds a {RESULTS_FILE} but no {STATE_FILE} to go on from. "
-                "Choose another output_dir."
-            )
 
     @property
     def points(self) -> list[Point]:
@@ -64,9 +58,40 @@ class SweepFolder:
     def row(self, point: Point) -> Row:
         return result_row(point, self._worker, self.label)
 
+
+class SweepFolder(Ledger):
+    """A ledger on disk, with the points of earlier runs. Use it while `locked`."""
+
+    def __init__(self, path: Path, worker: Worker, label: str) -> None:
+        super().__init__(worker, label)
+        self.path = path
+        self.archive: Path | None = None
+        """Where the files of another revision of the decoder have just been moved."""
+        self._identity = identity_of(worker, label)
+        self._failures_saved: dict[float, int] = {}
+        if (path / STATE_FILE).exists():
+            self._resume(load_state(path))
+        elif (path / RESULTS_FILE).exists():
+            raise ValueError(
+                f"{path} holds a {RESULTS_FILE} but no {STATE_FILE} to go on from. "
+                "Choose another output_dir."
+            )
+
+    def _resume(self, state: State) -> None:
+        stored = completed(state.identity, self._identity, self._worker.decoder)
+        if supersedes(self._identity, stored):
+            self.archive = set_aside(self.path, stored["revision"])
+        elif changes := differences(stored, self._identity):
+            raise ValueError(
+                f"{self.path} holds a different sweep: {changes}. Choose another output_dir."
+            )
+        else:
+            self.backend = state.backend
+            self._points = {point.ebn0_db: point for point in state.points}
+
     def save(self) -> None:
         if self._points:
-            save_state(self.path, self._identity, self.points)
+            save_state(self.path, State(self._identity, self.backend, self.points))
             write_rows(self.path / RESULTS_FILE, map(self.row, self.points))
 
     def save_failures(self) -> None:

@@ -21,6 +21,8 @@ from pabp_torch.simulation.worker import Order, Report, Worker
 _GROWTH = 4
 _MEMORY = 0.9
 _LONGEST_ROUND = 10.0
+GRACE_SECONDS = 2.0
+"""How long past `max_seconds` a batch may take before it is dropped."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,17 @@ class Limits:
         met = (name for name, share in self.progress(point).items() if share >= 1)
         return dataclasses.replace(point, stopped_by=next(met, None))
 
+    def seconds_left(self, point: Point) -> float:
+        """About how long `point` will still take, at its speed and error rate so far."""
+        counts = point.counts
+        frames = self.max_frames - counts.frames if self.max_frames else math.inf
+        # Without an error yet, only max_frames says where the point will end.
+        if self.min_errors and (counts.frame_errors or not self.max_frames):
+            frames_per_error = counts.frames / max(1, counts.frame_errors)
+            frames = min(frames, (self.min_errors - counts.frame_errors) * frames_per_error)
+        time_left = (self.max_seconds or math.inf) - point.seconds
+        return min(frames * point.seconds / counts.frames, time_left)
+
 
 class Pace:
     """Sizes each rank's share of a round from its measured speed.
@@ -65,8 +78,10 @@ class Pace:
 
     def __init__(self, worker: Worker, ranks: int, limits: Limits) -> None:
         self._limits = limits
-        self._shortest = 4.0 if worker.uses_tensors else 0.5
-        self._least = min(worker.batch_size, 64 if worker.uses_tensors else torch.get_num_threads())
+        # On these back ends a call's cost is mostly fixed, so tiny batches would be wasteful.
+        least = 64 if worker.backend in ("tensor", "triton") else torch.get_num_threads()
+        self._least = min(worker.largest_batch, least)
+        self._shortest = 4.0 if worker.backend == "tensor" else 0.5
         self._caps = [self._least] * ranks
         # Sums and a maximum over the rounds so far, in which older rounds count for less.
         self._frames, self._seconds = np.zeros(ranks), np.full(ranks, 1e-6)
@@ -101,7 +116,10 @@ class Pace:
 
 
 def simulate(point: Point, limits: Limits, worker: Worker, ranks: Ranks) -> Iterator[Point]:
-    """Carry `point` on until it meets a limit, and yield it after each round."""
+    """Carry `point` on until it meets a limit, and yield it after each round.
+
+    A point that meets `max_seconds` may hold no frame at all.
+    """
     pace = Pace(worker, ranks.size, limits)
     point = limits.judge(point)
     clock = time.perf_counter()
@@ -111,6 +129,7 @@ def simulate(point: Point, limits: Limits, worker: Worker, ranks: Ranks) -> Iter
             bounds=list(itertools.accumulate(pace.shares(point), initial=point.counts.frames)),
             enough=limits.min_errors and limits.min_errors - point.counts.frame_errors,
             keep=max(0, limits.keep_failures - len(point.counts.failures)),
+            seconds=limits.max_seconds and limits.max_seconds - point.seconds + GRACE_SECONDS,
         )
         reports = ranks.gather(worker.carry_out(ranks.broadcast(order), ranks.rank))
         pace.learn(reports)
@@ -122,12 +141,14 @@ def simulate(point: Point, limits: Limits, worker: Worker, ranks: Ranks) -> Iter
 
 
 def _usable_counts(order: Order, reports: list[Report]) -> Counts:
-    """The round's counts, up to the rank in whose share the point ends.
+    """The round's counts, up to the rank in whose share the point ends or the time ran out.
 
     Only the first rank knew where to stop. Another's share is done again in the next round.
     """
     counts = reports[0].counts
-    for report in reports[1:]:
+    for start, report in zip(order.bounds[1:], reports[1:], strict=False):
+        if order.bounds[0] + counts.frames < start:
+            break
         if order.enough and counts.frame_errors + report.counts.frame_errors >= order.enough:
             break
         counts += report.counts

@@ -99,12 +99,16 @@ def _reporting_lost_ranks() -> Iterator[None]:
 
 
 def choose_device(name: str) -> torch.device:
-    """The device for "auto", "cpu", "cuda" or "cuda:N". Ranks on a machine take GPUs in turn."""
+    """The device for "auto", "cpu", "mps", "cuda" or "cuda:N". Ranks take the GPUs in turn."""
     kind, _, index = str(name).partition(":")
     if not (kind == "cuda" and index.isdecimal()):
-        _checks.choice("device", name, ("auto", "cpu", "cuda"))
+        _checks.choice("device", name, ("auto", "cpu", "cuda", "mps"))
     if kind == "cpu" or (kind == "auto" and not torch.cuda.is_available()):
         return torch.device("cpu")
+    if kind == "mps":
+        if not torch.backends.mps.is_available():
+            raise ValueError("device=mps cannot be used: PyTorch sees none. Use device=cpu.")
+        return torch.device("mps")
     gpus = torch.cuda.device_count()
     if int(index or 0) >= gpus:
         raise ValueError(f"device={name} cannot be used: PyTorch sees {gpus} GPUs. Use device=cpu.")

@@ -11,6 +11,8 @@ from typing import Any
 
 from pabp_torch._paths import atomic_write
 from pabp_torch.decoders.result import WORK_COUNTERS
+from pabp_torch.simulation.foreign import ForeignDecoder
+from pabp_torch.simulation.identity import revision_of
 from pabp_torch.simulation.monte_carlo import Point
 from pabp_torch.simulation.worker import Worker
 
@@ -32,6 +34,8 @@ def result_row(point: Point, worker: Worker, label: str) -> Row:
     code, counts = worker.decoder.code, point.counts
     fer_low, fer_high = counts.fer_interval()
     ber_low, ber_high = counts.ber_interval(code.k_bits)
+    codeword_ber = counts.codeword_ber(code.n_bits) or (None, None, None)
+    iterates = counts.mean_iterations or not isinstance(worker.decoder, ForeignDecoder)
     unproven = counts.unproven_frames
     work = [total / counts.frames for total in counts.work]
     return {
@@ -51,7 +55,7 @@ def result_row(point: Point, worker: Worker, label: str) -> Row:
         "ml_errors": counts.ml_errors,
         "invalid_frames": counts.invalid_frames,
         "unproven_share": None if unproven is None else unproven / counts.frames,
-        "mean_iterations": counts.mean_iterations,
+        "mean_iterations": counts.mean_iterations if iterates else None,
         **{f"mean_{name}": mean for name, mean in zip_longest(WORK_COUNTERS, work)},
         "frames_per_second": counts.frames / point.seconds,
         "seconds": point.seconds,
@@ -64,6 +68,12 @@ def result_row(point: Point, worker: Worker, label: str) -> Row:
         "symbol_bits": code.symbol_bits,
         "distance": getattr(code, "distance", None),
         "format_version": VERSION,
+        # Later columns go last, so that a reader that counts columns still finds its own.
+        "codeword_bit_errors": counts.codeword_bit_errors,
+        "codeword_ber": codeword_ber[0],
+        "codeword_ber_low": codeword_ber[1],
+        "codeword_ber_high": codeword_ber[2],
+        "revision": revision_of(worker),
     }
 
 
@@ -119,6 +129,11 @@ def _parse(header: list[str], cells: list[str]) -> Row:
             raise ValueError(f"{name} is {cell!r}; write whole numbers without separators.")
         elif (number := _number(cell)) is not None:
             row[name] = number
+    return checked_row(row)
+
+
+def checked_row(row: Row) -> Row:
+    """`row`, if a curve can be drawn from it."""
     if row.get("format_version", VERSION) > VERSION:
         raise ValueError("this format is newer than this pabp-torch; upgrade it.")
     for name in _NEEDED_COLUMNS:

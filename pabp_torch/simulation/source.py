@@ -2,17 +2,22 @@
 
 import functools
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from pabp_torch.codes import Code
 from pabp_torch.kernels import encoding
-from pabp_torch.kernels.noise import transmit
-from pabp_torch.simulation.channel import Channel, llr_deviation
+from pabp_torch.kernels import noise as kernel_noise
+from pabp_torch.simulation.channel import Channel, bsc_reliability, llr_deviation
+from pabp_torch.tensor import noise as tensor_noise
+from pabp_torch.tensor.streams import pcg64
 
 _LARGEST_GENERATOR = 1 << 22
+_BLOCK_LLRS = 1 << 16
+"""A user's channel gets fixed blocks of frames of about this size, each with its own seed."""
 
 
 class Frames(NamedTuple):
@@ -22,6 +27,14 @@ class Frames(NamedTuple):
     """[frames, n_bits] float32, before the quantizer."""
     llr: np.ndarray
     """[frames, n_bits] float32: what the decoder gets."""
+
+
+class DeviceFrames(NamedTuple):
+    """`Frames` as tensors on one device."""
+
+    sent: Tensor
+    exact_llr: Tensor
+    llr: Tensor
 
 
 @dataclass(frozen=True)
@@ -37,24 +50,73 @@ class FrameSource:
     ebn0_db: float
 
     def draw(self, start: int, stop: int) -> Frames:
-        level = round(self.ebn0_db * 1e6) % 2**32
-        message_seed, noise_seed = np.random.SeedSequence([level, self.seed]).spawn(2)
-        sent = _encode(self.code, _random_bytes(message_seed, start, stop, self.code.k_bits))
-        llr = transmit(
-            sent,
-            key=int(noise_seed.generate_state(1, np.uint64)[0]),
-            first=start,
-            deviation=llr_deviation(self.ebn0_db, self.code.rate),
-            fading=self.channel.name == "rayleigh",
-        )
+        if self.channel.own is None:
+            sent = self._sent(start, stop)
+            llr = kernel_noise.transmit(sent, first=start, **self._noise)
+        else:
+            size = max(1, _BLOCK_LLRS // self.code.n_bits)
+            blocks = [_own_block(self, n, size) for n in range(start // size, -(-stop // size))]
+            kept = slice(start % size, start % size + stop - start)
+            sent, llr = (np.concatenate(parts)[kept] for parts in zip(*blocks, strict=True))
+        if self._is_bsc:
+            llr = np.copysign(np.float32(bsc_reliability(self._noise["deviation"])), llr)
         return Frames(sent, llr, self.channel.quantize(llr))
 
+    def draw_on(self, device: torch.device, start: int, stop: int) -> DeviceFrames:
+        """The frames of `draw`, up to rounding, made on `device`."""
+        if self.channel.own is not None:  # Its generator must be the CPU's, for the same frames.
+            return DeviceFrames(*(torch.from_numpy(x).to(device) for x in self.draw(start, stop)))
+        state = self._message_stream(start).state["state"]
+        words = pcg64(state["state"], state["inc"], (stop - start) * self._words, device)
+        # Bytes go from the lowest, and the bits of a byte from the highest.
+        bits = (words.unsqueeze(1) >> (torch.arange(64, device=device) ^ 7) & 1).to(torch.uint8)
+        sent = self.code.encode(bits.view(stop - start, -1).narrow(1, 0, self.code.k_bits))
+        llr = tensor_noise.transmit(sent, first=start, **self._noise)
+        if self._is_bsc:
+            llr = torch.full_like(llr, bsc_reliability(self._noise["deviation"])).copysign(llr)
+        return DeviceFrames(sent, llr, self.channel.quantize(llr))
 
-def _random_bytes(seed: np.random.SeedSequence, start: int, stop: int, bits: int) -> np.ndarray:
-    """At least `bits` packed bits for each frame."""
-    words = -(-bits // 64)
-    raw = np.random.PCG64(seed).advance(start * words).random_raw((stop - start, words))
-    return raw.astype("<u8", copy=False).view(np.uint8)
+    @property
+    def _is_bsc(self) -> bool:
+        return self.channel.own is None and self.channel.name == "bsc"
+
+    @property
+    def _words(self) -> int:
+        """The random 64-bit words that a message takes."""
+        return -(-self.code.k_bits // 64)
+
+    @functools.cached_property
+    def _seeds(self) -> list[np.random.SeedSequence]:
+        """Of the messages and of the noise."""
+        return np.random.SeedSequence([round(self.ebn0_db * 1e6) % 2**32, self.seed]).spawn(2)
+
+    @functools.cached_property
+    def _noise(self) -> dict[str, Any]:
+        return {
+            "key": int(self._seeds[1].generate_state(1, np.uint64)[0]),
+            "deviation": llr_deviation(self.ebn0_db, self.code.rate),
+            "fading": self.channel.name == "rayleigh",
+        }
+
+    def _message_stream(self, start: int) -> np.random.PCG64:
+        return np.random.PCG64(self._seeds[0]).advance(start * self._words)
+
+    def _sent(self, start: int, stop: int) -> np.ndarray:
+        raw = self._message_stream(start).random_raw((stop - start, self._words))
+        return _encode(self.code, raw.astype("<u8", copy=False).view(np.uint8))
+
+
+SAMPLERS = {"plain": FrameSource}
+"""The sources of frames, by the name that a sweep takes as `sampler`."""
+
+
+@functools.lru_cache(maxsize=1)
+def _own_block(source: FrameSource, number: int, size: int) -> tuple[np.ndarray, np.ndarray]:
+    assert source.channel.own is not None
+    sent = source._sent(number * size, (number + 1) * size)
+    # torch's generator uses 32 bits of a seed. Counting up keeps a point's blocks distinct.
+    seed = (source._noise["key"] + number) % 2**32
+    return sent, source.channel.own(sent, source.ebn0_db, source.code.rate, seed)
 
 
 def _encode(code: Code, messages: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ The counting is NumPy: torch's OpenMP threads would spin against the kernels' th
 import numpy as np
 import torch
 
+from pabp_torch._constants import LLR_LIMIT
 from pabp_torch.codes import Code
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.result import DecodeResult, transform
@@ -39,7 +40,9 @@ def count(
     wrong = wrong_frames(frames, result)[:enough]
     size = int(wrong[-1]) + 1 if len(wrong) == enough else len(frames.sent)
     valid, iterations = result.valid.numpy()[:size], result.iterations.numpy()[:size]
-    bit_errors, ml_errors = _examine(code, frames, result.bits.numpy()[wrong], wrong)
+    errors = result.bits.numpy()[wrong] ^ frames.sent[wrong]
+    bit_errors, ml_errors = _examine(code, frames, errors, wrong)
+    codeword_errors = np.count_nonzero(errors, axis=1)
     work = () if result.work is None else np.einsum("fc->c", result.work.numpy()[:size]).tolist()
     proven = None if result.proven is None else result.proven.numpy()[:size]
     return Counts(
@@ -47,6 +50,8 @@ def count(
         frame_errors=len(wrong),
         bit_errors=int(bit_errors.sum()),
         squared_bit_errors=int(np.square(bit_errors).sum()),
+        codeword_bit_errors=int(codeword_errors.sum()),
+        squared_codeword_bit_errors=int(np.square(codeword_errors).sum()),
         undetected_errors=int(valid[wrong].sum()),
         ml_errors=ml_errors,
         invalid_frames=int(np.count_nonzero(~valid)),
@@ -59,17 +64,19 @@ def count(
 
 
 def _examine(
-    code: Code, frames: Frames, decided: np.ndarray, wrong: np.ndarray
+    code: Code, frames: Frames, errors: np.ndarray, wrong: np.ndarray
 ) -> tuple[np.ndarray, int]:
-    """Each wrong word's message-bit errors, and how many of the words ML would also miss."""
+    """Each wrong word's message-bit errors, and how many of the words ML would also miss.
+
+    The code is linear, so the pattern of `errors` can stand in for the word.
+    """
     if not len(wrong):
         return np.zeros(0, np.int64), 0
-    sent = frames.sent[wrong]
-    messages = code.message(torch.from_numpy(np.stack([sent, decided]))).numpy()
-    bit_errors = np.count_nonzero(messages[0] != messages[1], axis=1)
-    change = sent.astype(np.int8) - decided.astype(np.int8)
-    likelier = (change * frames.exact_llr[wrong]).sum(axis=1, dtype=np.float64) > 0
+    bit_errors = np.count_nonzero(code.message(torch.from_numpy(errors)).numpy(), axis=1)
+    llr = frames.exact_llr[wrong].clip(-LLR_LIMIT, LLR_LIMIT)
+    change = errors.view(np.int8) * (2 * frames.sent[wrong].view(np.int8) - 1)
+    likelier = (change * llr).sum(axis=1, dtype=np.float64) > 0
     if not likelier.any():
         return bit_errors, 0
     # Not `valid`: min_confidence clears that for some codewords.
-    return bit_errors, int(code.is_codeword(torch.from_numpy(decided[likelier])).numpy().sum())
+    return bit_errors, int(code.is_codeword(torch.from_numpy(errors[likelier])).numpy().sum())

@@ -1,19 +1,24 @@
 """One rank's part in a sweep: simulate the frames that the leader asks for."""
 
+import contextlib
+import functools
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import torch
 
+from pabp_torch._deadline import Overtime, check_deadline, deadline
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.kernels.jit.compiler import compile_times
+from pabp_torch.simulation import device_trial
 from pabp_torch.simulation.channel import Channel
 from pabp_torch.simulation.counts import Counts
 from pabp_torch.simulation.ranks import Ranks
-from pabp_torch.simulation.source import FrameSource
+from pabp_torch.simulation.source import SAMPLERS, FrameSource
 from pabp_torch.simulation.trial import count, decode
 
 _BATCH_LLRS = 1 << 20
+_DEVICE_BATCH_LLRS = 1 << 23
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +31,8 @@ class Order:
     """A rank stops at this many errors."""
     keep: int
     """A rank lists this many wrong frames."""
+    seconds: float | None = None
+    """A rank gives up the batch that it is decoding after this time."""
 
 
 @dataclass(frozen=True)
@@ -41,18 +48,34 @@ class Worker:
     decoder: Decoder
     channel: Channel
     seed: int
-    device: torch.device
-    batch_size: int
+    sampler: str = "plain"
+    device: torch.device = field(default=torch.device("cpu"))
+    batch_size: int | None = None
+
+    @functools.cached_property
+    def backend(self) -> str:
+        if chosen := getattr(self.decoder, "backend_for", None):
+            return chosen(self.device)
+        if self.decoder.backend != "auto":
+            return self.decoder.backend
+        has_kernel = "kernel" in self.decoder.backends
+        return "kernel" if has_kernel and self.device.type == "cpu" else self.decoder.backends[-1]
 
     @property
-    def uses_tensors(self) -> bool:
-        """Whether a call's cost is mostly fixed, so that tiny batches would be wasteful."""
-        if "kernel" not in self.decoder.backends or self.decoder.backend == "tensor":
-            return True
-        return self.device.type != "cpu" and self.decoder.backend == "auto"
+    def largest_batch(self) -> int:
+        llrs = _BATCH_LLRS if self.device.type == "cpu" else _DEVICE_BATCH_LLRS
+        return self.batch_size or max(4 * torch.get_num_threads(), llrs // self.decoder.code.n_bits)
 
     def source(self, ebn0_db: float) -> FrameSource:
-        return FrameSource(self.decoder.code, self.channel, self.seed, ebn0_db)
+        return SAMPLERS[self.sampler](self.decoder.code, self.channel, self.seed, ebn0_db)
+
+    def trial(
+        self, ebn0_db: float, start: int, stop: int, enough: int | None = None, keep: int = 0
+    ) -> Counts:
+        """Draw, decode and count one batch."""
+        frames = self.source(ebn0_db).draw(start, stop)
+        result = decode(self.decoder, frames.llr, self.device)
+        return count(self.decoder.code, frames, result, first=start, enough=enough, keep=keep)
 
     def carry_out(self, order: Order, rank: int) -> Report:
         began = time.perf_counter()
@@ -67,22 +90,31 @@ class Worker:
             ranks.gather(self.carry_out(order, ranks.rank))
 
     def _simulate(self, order: Order, start: int, stop: int) -> Counts:
-        source = self.source(order.ebn0_db)
         counts = Counts()
-        for first in range(start, stop, self.batch_size):
-            frames = source.draw(first, min(first + self.batch_size, stop))
-            counts += count(
-                source.code,
-                frames,
-                decode(self.decoder, frames.llr, self.device),
-                first=first,
-                enough=order.enough and order.enough - counts.frame_errors,
-                keep=order.keep - len(counts.failures),
-            )
-            if counts.frame_errors == order.enough:
-                break
+        with contextlib.suppress(Overtime), deadline(order.seconds):
+            for first in range(start, stop, self.largest_batch):
+                counts += self.trial(
+                    order.ebn0_db,
+                    first,
+                    min(first + self.largest_batch, stop),
+                    enough=order.enough and order.enough - counts.frame_errors,
+                    keep=order.keep - len(counts.failures),
+                )
+                if counts.frame_errors == order.enough:
+                    break
+                check_deadline()  # A foreign decoder does not look at the clock itself.
         return counts
 
 
-def default_batch_size(n_bits: int) -> int:
-    return max(4 * torch.get_num_threads(), _BATCH_LLRS // n_bits)
+class DeviceWorker(Worker):
+    """Draws, encodes and counts its frames where it decodes them."""
+
+    def trial(
+        self, ebn0_db: float, start: int, stop: int, enough: int | None = None, keep: int = 0
+    ) -> Counts:
+        decoder, frames = self.decoder, self.source(ebn0_db).draw_on(self.device, start, stop)
+        with torch.no_grad():
+            result = decoder(-frames.llr if decoder.llr_sign == "p1/p0" else frames.llr)
+        return device_trial.count(
+            decoder.code, frames, result, first=start, enough=enough, keep=keep
+        )

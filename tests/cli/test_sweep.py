@@ -24,6 +24,7 @@ def in_empty_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def no_figure(monkeypatch):
     monkeypatch.setattr("pabp_torch.reporting.dashboard.draw_curve", lambda folder: None)
+    monkeypatch.setattr("pabp_torch.reporting.dashboard.draw_group", lambda folder, group: None)
 
 
 def sweep(*arguments):
@@ -46,7 +47,7 @@ def test_outputs(tmp_path, capsys):
     assert events.Scalars("log10_fer_vs_iteration_limit/5dB")[-1].value == curve[1].value
     assert events.Histograms("iterations_histogram/12dB")[0].histogram_value.num == 20_000
     assert (
-        events.Images("figure/fer")[0].encoded_image_string
+        events.Images("Each_run/fer")[0].encoded_image_string
         == (tmp_path / "out/fer.png").read_bytes()
     )
     assert b"min_errors: 500" in events.Tensors("config")[0].tensor_proto.string_val[0]
@@ -155,15 +156,14 @@ def test_an_experiment_runs_its_curves(tmp_path, no_figure):
     assert (short["code"], short["label"], short["frames"]) == ("rs15_11", "BM (short), $1", "9")
     assert (long["label"], long["frames"]) == ("bm (llr_sign=p1/p0, seed=4)", "50")
     run("sweep", "experiment=mine", "--config-dir", "conf", "curve=0", "output_dir=one")
-    assert [path.name for path in (tmp_path / "one").iterdir()] == ["rs15_11-bm"]
+    assert [path.name for path in tmp_path.glob("one/*/")] == ["rs15_11-bm"]
 
 
 @pytest.mark.parametrize(
     ("text", "encoding", "cause"),
     [
-        ("seed: 1\n", "utf-8", "must start with the line"),
-        ("# @package _global_\nseed: 1\n", "utf-8-sig", "byte-order mark"),
-        ("# @package _global_\nseed: 1\n", "utf-16", "not UTF-8"),
+        ("# @package experiment\nseed: 1\n", "utf-8", "must name _global_"),
+        ("label: é\n", "cp1252", r"mine\.yaml is not UTF-8"),
         ("# @package _global_\nseed: 1: 2\n", "utf-8", r'mine\.yaml", line 2'),
     ],
 )
@@ -187,7 +187,13 @@ def test_an_experiment_that_cannot_be_read_is_not_ignored(tmp_path, text, encodi
         ("device=tpu", "device must be one of"),
         ("label=a (b)", "inner quotes"),
         ("code=rs", "code.n"),
-        ("code=ebch64_45", "code=bch code.n=64 code.k=45 code.extended=true"),
+        ("code=ebch64_44", "44"),
+        ("code=golay", "no code 'golay'; the choices are .*any rsN_K"),
+        ("channel=wire", "no channel 'wire'; the choices are awgn, bsc, rayleigh"),
+        ("sampler=other", "sampler must be one of plain"),
+        ("ebn0_db=3:5:0.5", "first:step:last"),
+        ("decoder.type=AdaptiveBP", "decoder.type cannot be changed: bm is always Berlekamp"),
+        ("+decoder._target_=nowhere.Net", "your decoder nowhere.Net .*No module named 'nowhere'"),
         ("output_dir=1.10", "write a number as ./NAME"),
         ("curves=[{options:3}]", "options look like"),
         ("curves=[{output_dir:a}]", "cannot set 'output_dir'"),

@@ -24,8 +24,9 @@ ENDLESS = ("min_errors=null", "max_frames=1e12")
 SCRIPT = """
 import signal
 from pabp_torch.cli import sweep
+from pabp_torch.reporting import recorder
 signal.signal(signal.SIGINT, signal.default_int_handler)
-sweep.SAVE_SECONDS = 0
+recorder.SAVE_SECONDS = 0
 sweep.main()
 """
 

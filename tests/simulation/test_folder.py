@@ -22,18 +22,18 @@ def folder(tmp_path):
 
 
 def test_state_reads_back(folder):
-    assert SweepFolder(folder.path, make_worker(batch_size=3), "other").points == folder.points
+    assert SweepFolder(folder.path, make_worker(batch_size=3), LABEL).points == folder.points
 
 
 def test_other_weights_are_another_sweep(tmp_path, folder):
     workers = [make_worker(), make_worker()]
     for worker, weight in zip(workers, [0.5, 0.5001], strict=True):
         worker.decoder.weight = torch.nn.Parameter(torch.tensor(weight))
-    trained = SweepFolder(tmp_path / "trained", workers[0], "")
+    trained = SweepFolder(tmp_path / "trained", workers[0], LABEL)
     trained.update(folder.points[0])
     trained.save()
     with pytest.raises(ValueError, match="decoder weights is"):
-        SweepFolder(trained.path, workers[1], "")
+        SweepFolder(trained.path, workers[1], LABEL)
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def test_other_weights_are_another_sweep(tmp_path, folder):
         (lambda text: "[]", "damaged"),
         (lambda text: text.replace('"frames": 200', '"frames": 2'), "damaged"),
         (lambda text: text.replace('"ml_errors"', '"other"'), "damaged"),
-        (lambda text: json.dumps({"format": "pabp-torch sweep", "version": 2}), "version 2"),
+        (lambda text: json.dumps({"format": "pabp-torch sweep", "version": 3}), "version 3"),
     ],
 )
 def test_a_bad_state_is_refused(folder, change, cause):

@@ -49,6 +49,8 @@ def test_counts_equal_those_of_a_loop_over_frames():
             bit_errors = int((bits != sent)[: code.k_bits].sum())
             likelier = llr @ (1 - 2.0 * bits) > llr @ (1 - 2.0 * sent)
             expected.update(frame_errors=1, bit_errors=bit_errors, squared_bit_errors=bit_errors**2)
+            flips = int((bits != sent).sum())
+            expected.update(codeword_bit_errors=flips, squared_codeword_bit_errors=flips**2)
             expected.update(undetected_errors=valid, ml_errors=int(valid and likelier))
     assert min(expected.values()) > 0
     assert {name: getattr(counts, name) for name in expected} == expected

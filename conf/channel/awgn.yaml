@@ -1,0 +1,3 @@
+# @package _global_
+# BPSK in white Gaussian noise.
+channel: awgn

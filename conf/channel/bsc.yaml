@@ -1,0 +1,3 @@
+# @package _global_
+# The binary symmetric channel: the hard decisions of awgn.
+channel: bsc

@@ -1,0 +1,142 @@
+"""A sweep whose arguments have been checked."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from pabp_torch import _checks
+from pabp_torch._paths import user_path
+from pabp_torch.analysis.bounds import default_ebn0_range
+from pabp_torch.codes import Code, get_code
+from pabp_torch.decoders import Decoder, get_decoder
+from pabp_torch.decoders.presets import changed_options
+from pabp_torch.simulation.channel import Channel
+from pabp_torch.simulation.foreign import ForeignChannel, ForeignDecoder
+from pabp_torch.simulation.identity import identity_of, is_preset
+from pabp_torch.simulation.levels import as_levels
+from pabp_torch.simulation.monte_carlo import Limits
+from pabp_torch.simulation.ranks import choose_device
+from pabp_torch.simulation.source import SAMPLERS
+from pabp_torch.simulation.worker import Worker
+
+_MOST_KEPT_LLRS = 1 << 24
+_MOST_KEPT_FRAMES = 10_000
+_MOST_BATCH_LLRS = 1 << 28
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    worker: Worker
+    """Not yet on its device."""
+    device: str
+    levels: list[float]
+    limits: Limits
+    label: str
+    folder: Path | None
+    config: str
+    """Shown in TensorBoard."""
+    group: str | None
+    """Shared by the sweeps of one command, which have neighbouring folders."""
+
+
+def plan_sweep(
+    code: Code | str,
+    decoder: str | Callable[..., Any],
+    *,
+    ebn0_db: Any,
+    min_errors: int | None,
+    max_frames: int | None,
+    max_seconds: float | None,
+    seed: int,
+    channel: str | Callable[..., Any],
+    sampler: str,
+    output_dir: str | os.PathLike[str] | None,
+    label: str | None,
+    llr_bits: int | None = None,
+    llr_limit: float = 10.0,
+    keep_failures: int = 0,
+    device: str = "auto",
+    batch_size: int | None = None,
+    config: str | None = None,
+    group: str | None = None,
+) -> Plan:
+    """The arguments are those of `sweep`, and the further keys of conf/sweep.yaml."""
+    code = get_code(code) if isinstance(code, str) else code
+    if not isinstance(code, Code):
+        raise ValueError(f"code must be a code such as get_code('rs31_25'), not {code!r}.")
+    if label is not None and not (isinstance(label, str) and label):
+        raise ValueError(f"label must be some text, not {label!r}.")
+    choose_device(device)
+    worker = Worker(
+        decoder=_decoder(decoder, code, label),
+        channel=_channel(channel, llr_bits, llr_limit),
+        seed=_checks.integer("seed", seed, 0),
+        sampler=_checks.choice("sampler", sampler, SAMPLERS),
+        batch_size=_optional_count("batch_size", batch_size, _MOST_BATCH_LLRS // code.n_bits),
+    )
+    most_kept = min(_MOST_KEPT_FRAMES, _MOST_KEPT_LLRS // code.n_bits)
+    seconds = None if max_seconds is None else _checks.number("max_seconds", max_seconds, 1e-3)
+    limits = Limits(
+        min_errors=_optional_count("min_errors", min_errors),
+        max_frames=_optional_count("max_frames", max_frames),
+        max_seconds=seconds,
+        keep_failures=_checks.integer("keep_failures", keep_failures, 0, most_kept),
+    )
+    if not (limits.min_errors or limits.max_frames or limits.max_seconds):
+        raise ValueError("A point would never end: set min_errors, max_frames or max_seconds.")
+    if ebn0_db is None:
+        ebn0_db = default_ebn0_range(n_bits=code.n_bits, k_bits=code.k_bits)
+    label = label or _default_label(worker.decoder)
+    return Plan(
+        worker=worker,
+        device=device,
+        levels=as_levels(ebn0_db),
+        limits=limits,
+        label=label,
+        folder=None if output_dir is None else user_path(output_dir),
+        config=config or yaml.safe_dump(identity_of(worker, label) | vars(limits), sort_keys=False),
+        group=group,
+    )
+
+
+def _optional_count(name: str, value: object, most: int | None = None) -> int | None:
+    return None if value is None else _checks.integer(name, value, 1, most)
+
+
+def _decoder(decoder: object, code: Code, label: str | None) -> Decoder:
+    if isinstance(decoder, str):
+        return get_decoder(decoder, code)
+    if isinstance(decoder, Decoder):
+        if decoder.code.identity != code.identity:
+            raise ValueError(f"The decoder was built for {decoder.code.name}, not {code.name}.")
+        return decoder
+    if not callable(decoder) or isinstance(decoder, type):
+        raise ValueError(
+            "decoder must be a preset's name, a decoder, or a function or module from LLRs to "
+            f"bits, not {decoder!r}."
+        )
+    return ForeignDecoder(code, decoder, label)
+
+
+def _channel(channel: Any, llr_bits: object, llr_limit: object) -> Channel:
+    own = None
+    if callable(channel):
+        own = channel if isinstance(channel, ForeignChannel) else ForeignChannel(channel)
+    return Channel(
+        name=own.name if own else channel,
+        own=own,
+        llr_bits=_optional_count("llr_bits", llr_bits, 16),
+        llr_limit=_checks.number("llr_limit", llr_limit, 1e-3, 1e6),
+    )
+
+
+def _default_label(decoder: Decoder) -> str:
+    if not is_preset(decoder):
+        return decoder.name
+    changed = changed_options(decoder.name, decoder.code, decoder.options)
+    details = ", ".join(f"{key}={value}" for key, value in sorted(changed.items()))
+    return f"{decoder.name} ({details})" if details else decoder.name

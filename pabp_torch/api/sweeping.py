@@ -1,0 +1,116 @@
+"""`pabp.sweep`: error rates against Eb/N0, for any decoder and channel."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TextIO
+
+import torch
+from torch import nn
+
+from pabp_torch import _checks
+from pabp_torch.api.leader import Leader
+from pabp_torch.api.plan import Plan, plan_sweep
+from pabp_torch.codes import Code
+from pabp_torch.reporting import terminal
+from pabp_torch.simulation.identity import differences, identity_of
+from pabp_torch.simulation.placement import accelerator, moved
+from pabp_torch.simulation.ranks import Ranks, choose_device
+from pabp_torch.simulation.results import Row
+
+
+def sweep(
+    code: Code | str,
+    decoder: str | Callable[..., Any],
+    ebn0_db: Any = None,
+    min_errors: int | None = 250,
+    max_frames: int | None = 10**7,
+    max_seconds: float | None = None,
+    seed: int = 0,
+    channel: str | Callable[..., Any] = "awgn",
+    sampler: str = "plain",
+    output_dir: str | os.PathLike[str] | None = None,
+    label: str | None = None,
+) -> list[Row]:
+    """Measure error rates: one dict for each point, with the columns of results.csv.
+
+    All decoders see the same frames. Progress goes to standard error. If an exception ends the
+    sweep, its attribute `rows` has the counts so far. See docs/sweeps.md.
+
+    Args:
+        code: A code, or a name that `get_code` takes.
+        decoder: A preset's name, one of our decoders, or any callable from float32 LLRs
+            [batch, n_bits], positive for 0, to codeword bits [batch, n_bits] or to an object with
+            `.bits`. A module gets the LLRs where its weights are, and a function on the CPU.
+        ebn0_db: A number, several, or a range such as "3:0.5:5"; None derives one from the code.
+        min_errors, max_frames, max_seconds: A point ends at the first of these; None is no limit.
+        seed: Chooses the frames.
+        channel: "awgn", "rayleigh", "bsc", or a callable `(bits, ebn0_db, rate, generator)` that
+            gives LLRs, as `awgn_llr` does.
+        sampler: How frames are drawn: "plain".
+        output_dir: A folder for the counts, the figure and TensorBoard. A sweep there resumes,
+            and is shared among the ranks of torchrun. With None nothing is written.
+        label: The curve's name. A stored sweep knows a foreign decoder by it.
+    """
+    plan = plan_sweep(
+        code,
+        decoder,
+        ebn0_db=ebn0_db,
+        min_errors=min_errors,
+        max_frames=max_frames,
+        max_seconds=max_seconds,
+        seed=seed,
+        channel=channel,
+        sampler=sampler,
+        output_dir=output_dir,
+        label=label,
+    )
+    return run_sweeps([plan], out=sys.stderr)[0]
+
+
+def run_sweeps(plans: Sequence[Plan], *, out: TextIO, rank_timeout: float = 600) -> list[list[Row]]:
+    """Carry out `plans` in turn, printing their tables to `out`. Every rank gets their rows."""
+    timeout, folder = _checks.number("rank_timeout", rank_timeout, 1), plans[0].folder
+    # A sweep without a folder may be one rank's own business, as inside a training run.
+    ranks = Ranks.join(timeout=timeout) if folder else Ranks()
+    results = [_take_part(plan, ranks, out) for plan in plans]
+    if folder and ranks.leads and any(results):
+        terminal.print_next_steps(folder, grouped=bool(plans[0].group), file=out)
+    return results
+
+
+def _take_part(plan: Plan, ranks: Ranks, out: TextIO) -> list[Row]:
+    if ranks.size > 1:
+        own = identity_of(plan.worker, plan.label)
+        if changes := differences(ranks.broadcast(own), own):
+            raise ValueError(f"Rank 0 runs a different sweep: {changes}.")
+    channel = plan.worker.channel.own
+    with _evaluating(plan.worker.decoder), _evaluating(channel.module if channel else None):
+        if not ranks.leads:
+            _follow(plan, ranks)
+            return ranks.broadcast([])
+        rows = Leader(plan, ranks, out).run()
+        ranks.broadcast(None)
+        return ranks.broadcast(rows)
+
+
+def _follow(plan: Plan, ranks: Ranks) -> None:
+    """Work on the kind of device that the leader has chosen."""
+    device = torch.device("cpu")
+    if ranks.broadcast("") != "cpu":
+        device = accelerator() if plan.device == "auto" else choose_device(plan.device)
+    moved(plan.worker, device).follow(ranks)
+
+
+@contextlib.contextmanager
+def _evaluating(module: nn.Module | None) -> Iterator[None]:
+    """Without dropout and the like, and afterwards as the user had it."""
+    modes = {part: part.training for part in module.modules()} if module is not None else {}
+    try:
+        if module is not None:
+            module.eval()
+        yield
+    finally:
+        for part, training in modes.items():
+            part.training = training

@@ -1,0 +1,109 @@
+"""Where a sweep runs: wholly on the CPU, or wholly on an accelerator."""
+
+import copy
+import dataclasses
+import itertools
+import time
+from typing import NamedTuple
+
+import torch
+
+from pabp_torch._deadline import Overtime, deadline
+from pabp_torch.simulation.foreign import ForeignDecoder
+from pabp_torch.simulation.ranks import choose_device
+from pabp_torch.simulation.worker import DeviceWorker, Worker
+
+_CPU = torch.device("cpu")
+_ENOUGH_SECONDS = 0.2
+_LONGEST_CALL = 2.0
+
+
+class Placement(NamedTuple):
+    worker: Worker
+    reason: str = ""
+    """For the user; empty where there was no choice."""
+
+
+def place(worker: Worker, device: str, *, ebn0_db: float, resumed: str | None) -> Placement:
+    """`worker` where `device` asks for it. With "auto" that is where the back end `resumed` runs,
+    or for a new sweep, where it is faster at `ebn0_db`."""
+    decoder = worker.decoder
+    if isinstance(decoder, ForeignDecoder):
+        weights = itertools.chain(decoder.parameters(), decoder.buffers())
+        own = next((values.device for values in weights), _CPU)
+        return Placement(moved(worker, own if device == "auto" else choose_device(device)))
+
+    target = accelerator() if device == "auto" else choose_device(device)
+    options, reason = [moved(worker, _CPU)], ""
+    if target != _CPU and not (device == "auto" and resumed == "kernel"):
+        on_device = moved(worker, target)
+        if on_device.backend == "kernel":
+            reason = f"{decoder.name} has no kernel for {target}, so the sweep runs on the CPU."
+        else:
+            options = [*options * (device == "auto"), on_device]
+    if resumed is not None:
+        kept = [option for option in options if option.backend == resumed]
+        if not kept and device == "auto":
+            raise ValueError(
+                f"This sweep began on the {resumed} back end, which cannot run here. Go on where "
+                "it began, or give `pabp sweep` device=cpu: back ends differ only by rounding."
+            )
+        if not kept:
+            return Placement(options[0], f"Going on with {_name(options[0])}, not {resumed}.")
+        if target != _CPU and device == "auto":
+            reason = f"Keeping {_name(kept[-1])}, with which the sweep began."
+        return Placement(kept[-1], reason)
+    return _faster(*options, ebn0_db=ebn0_db) if len(options) > 1 else Placement(options[0], reason)
+
+
+def accelerator() -> torch.device:
+    """This rank's GPU, or the CPU if there is none."""
+    device = choose_device("auto")
+    return torch.device("mps") if device == _CPU and torch.backends.mps.is_available() else device
+
+
+def moved(worker: Worker, device: torch.device) -> Worker:
+    decoder = worker.decoder
+    if any(values.device != device for values in (*decoder.parameters(), *decoder.buffers())):
+        # A foreign decoder moves only on request, and may not bear being copied.
+        ours = not isinstance(decoder, ForeignDecoder)
+        decoder = (copy.deepcopy(decoder) if ours else decoder).to(device)
+    fields = {field.name: getattr(worker, field.name) for field in dataclasses.fields(worker)}
+    kind = Worker if device == _CPU else DeviceWorker
+    return kind(**fields | {"decoder": decoder, "device": device})
+
+
+def frames_per_second(worker: Worker, ebn0_db: float) -> float:
+    """The best rate of growing batches. The first may compile, so it never ends the timing."""
+    size, best = torch.get_num_threads(), 0.0
+    for call in itertools.count():
+        began = time.perf_counter()
+        try:
+            with deadline(_LONGEST_CALL):
+                worker.trial(ebn0_db, 0, min(size, worker.largest_batch))
+        except Overtime:
+            break
+        seconds = time.perf_counter() - began
+        best = max(best, min(size, worker.largest_batch) / seconds)
+        if call and (seconds > _ENOUGH_SECONDS or size >= worker.largest_batch):
+            break
+        size *= 4
+    return best
+
+
+def _faster(on_cpu: Worker, on_device: Worker, *, ebn0_db: float) -> Placement:
+    try:
+        device_rate = frames_per_second(on_device, ebn0_db)
+    except (RuntimeError, TypeError) as error:  # Such as an operator that the device lacks.
+        cause = str(error).partition("\n")[0]
+        return Placement(on_cpu, f"Using the CPU, since {on_device.device} failed: {cause}")
+    rates = [(frames_per_second(on_cpu, ebn0_db), on_cpu), (device_rate, on_device)]
+    (fast, winner), (slow, loser) = sorted(rates, key=lambda pair: -pair[0])
+    return Placement(
+        winner,
+        f"Using {_name(winner)}: {fast:,.0f} frames/s, against {slow:,.0f} with {_name(loser)}.",
+    )
+
+
+def _name(worker: Worker) -> str:
+    return f"the {worker.backend} back end on {worker.device}"

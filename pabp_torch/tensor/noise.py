@@ -1,0 +1,40 @@
+"""The channel noise of kernels/noise.py, up to rounding, on any device and without float64."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from pabp_torch.tensor.streams import shift_right, splitmix64
+
+_PAIRS = 256
+_BLOCK = 2 * _PAIRS
+"""A block holds the first normal value of each of its words, and then the second of each."""
+
+
+def transmit(sent: Tensor, *, key: int, first: int, deviation: float, fading: bool) -> Tensor:
+    """The float32 LLRs [frames, n_bits] of the words `sent`, which are frames `first` onwards.
+
+    `deviation` is the LLRs' standard deviation at unit gain. With `fading`, each bit has its own
+    Rayleigh gain of unit mean power, known to the receiver.
+    """
+    block, offset = divmod(first * sent.shape[1], _BLOCK)
+    blocks = -(-(offset + sent.numel()) // _BLOCK)
+
+    def normals(stream: int) -> Tensor:
+        words = splitmix64(key + stream, block * _PAIRS, blocks * _PAIRS, sent.device)
+        values = torch.cat(box_muller(words.view(blocks, _PAIRS)), dim=1)
+        return values.flatten().narrow(0, offset, sent.numel()).view(sent.shape)
+
+    spread: Tensor | float = deviation
+    if fading:
+        spread = deviation * ((normals(1).square() + normals(2).square()) / 2).sqrt()
+    return spread * (spread * (0.5 - sent.float()) + normals(0))
+
+
+def box_muller(words: Tensor) -> tuple[Tensor, Tensor]:
+    """Two independent standard normal values from each word: 40 bits of radius, 24 of angle."""
+    coarse, fine = shift_right(words, 40).float(), (words >> 24 & 0xFFFF).float()
+    radius = (-2 * ((coarse + (fine + 0.5) * 2**-16) * 2**-24).log()).sqrt()
+    angle = (((words & 0xFFFFFF) - 2**22).float() + 0.5) * (math.pi / 2**23)
+    return radius * angle.sin(), radius * angle.cos()
