@@ -2,6 +2,12 @@
 
 LLR_LIMIT = 1e30
 """Stands in for infinity: sums of such LLRs are still finite in float32."""
+KNOWN_LLR = LLR_LIMIT / 4
+"""From here up an LLR stands for infinity, also after finite ones have been added to it."""
+SMALLEST_LLR = 1e-30
+"""The magnitude that carries a decision's sign where the channel said nothing."""
+HARD_SHARE = 0.75
+"""A frame is hard decisions if so many of its bits have its least |LLR|, erased and known aside."""
 
 LIST_MARGIN = 16.0
 """A codeword that costs this much more than the best is dropped: float32 would not show it."""

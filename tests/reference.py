@@ -121,9 +121,27 @@ def dynamic(graph, order, min_residual, may_stop):
     return False
 
 
-def decode(matrix, llr, options, shuffles, neighbours):
+def cost(llr, channel):
+    return np.abs(channel)[(llr < 0) != (channel < 0)].sum()
+
+
+def plausible(llr, channel, rows):
+    """Whether a random code would rarely hold a word as likely as the signs of `llr`."""
+    right = 1 / (1 + np.exp(-np.abs(channel)))
+    return np.where((llr < 0) == (channel < 0), right, 1 - right).prod() > 10 / 2**rows
+
+
+def decode(matrix, channel, options, shuffles, neighbours):
     """The final LLRs and the number of iterations. Without `rho` the matrix stays as it is."""
-    llr = previous = np.array(llr, float)
+    channel, doubted = np.array(channel, float), []
+    llr, iterations = iterate(matrix, channel, options, shuffles, neighbours, doubted)
+    words = doubted + [llr] * (not (matrix @ (llr < 0) % 2).any())
+    best = min(words, key=lambda word: cost(word, channel), default=llr)
+    return np.copysign(llr, best), iterations
+
+
+def iterate(matrix, channel, options, shuffles, neighbours, doubted):
+    llr = previous = channel
     schedule, limit = options["schedule"], options["max_iterations"]
     first_stop = options["min_iterations"] if options["early_stop"] else limit
     for iteration in range(limit):
@@ -147,6 +165,11 @@ def decode(matrix, llr, options, shuffles, neighbours):
         elif schedule in ("partial", "eflooding"):
             partial(graph, llr, options.get("edge_rule", schedule), options["threshold"])
         elif dynamic(graph, schedule, options["min_residual"], iteration >= first_stop):
-            damping = 1
+            if options["stop_at"] == "first" or plausible(graph.posterior(), channel, len(matrix)):
+                damping = 1
+            else:
+                doubted.append(graph.posterior())
+                graph.sent[:] = 0
+                graph.send_by(0, graph.edges)
         llr, graph.fresh = graph.prior + damping * graph.sent.sum(0), False
     return llr, limit

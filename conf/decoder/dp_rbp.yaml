@@ -6,3 +6,4 @@ damping: 0.12
 rho: 0
 message_weight: 0.4
 min_residual: 0.05
+stop_at: plausible

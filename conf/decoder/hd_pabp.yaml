@@ -5,3 +5,4 @@ schedule: hybrid
 damping: 0.12
 rho: {default: null, rs127_121: 3}
 min_residual: 0.2
+stop_at: plausible

@@ -3,22 +3,27 @@
 import math
 from typing import Any
 
+import numpy as np
 from torch import Tensor, nn
 
 from pabp_torch import _checks
 from pabp_torch.codes import AlgebraicCode, Code
-from pabp_torch.decoders.algebraic import AlgebraicTables
+from pabp_torch.decoders.assistance import OUTLIERS, Assistance
 from pabp_torch.decoders.factors import Factor
 from pabp_torch.decoders.iterative import MAX_ITERATIONS, IterativeDecoder, Matrices
 from pabp_torch.decoders.perturbation import draw_neighbours, draw_shuffles, no_draws
-from pabp_torch.decoders.schedules import schedule_forms
-from pabp_torch.kernels.assistance import new_assistant
-from pabp_torch.tensor.assistance import Assistant
-from pabp_torch.tensor.judges import FirstCodeword
+from pabp_torch.decoders.schedules import DYNAMIC_SCHEDULES, schedule_forms
+from pabp_torch.kernels import assistance as kernels
+from pabp_torch.kernels.judges import new_cheapest
+from pabp_torch.tensor import assistance as tensor
+from pabp_torch.tensor.judges import Cheapest, FirstCodeword
 
-# Assistance ends a frame early only at a codeword so likely that a random code would hold a wrong
-# one as likely with at most this probability.
+# A codeword ends a frame early only if it is so likely that a random code would hold a wrong one
+# as likely with at most this probability: a dynamic schedule's word, the algebraic decoder's, and
+# one of those that has outliers, whose rarity is a safeguard in itself.
+_UNDAMPED_RISK = 0.1
 _MISCORRECTION_RISK = 1e-6
+_OUTLIER_RISK = 0.1
 
 
 class AdaptiveBP(IterativeDecoder):
@@ -35,10 +40,14 @@ class AdaptiveBP(IterativeDecoder):
         seed: Fixes the random picks and the degree-2 connection.
         degree2: After elimination, add each row to its neighbour in a random order.
         hard_assist: Run Berlekamp-Massey after each iteration; return the most likely codeword.
+        outliers: For `hard_assist`: the probability that a frame has symbols that are wrong at
+            full confidence.
         local_iterations: Iterations of ordinary belief propagation on each matrix.
         edge_rule: For "partial": "paper", "weak_checks" or "skip_strong".
         threshold: For "partial" and "eflooding": the |LLR| below which a bit is weak.
         min_residual: For the dynamic schedules: the smallest change of a message worth sending.
+        stop_at: For the dynamic schedules: the codewords at which they stop before the damping,
+            "plausible" ones or the "first".
         ranking: A module `(llr [batch, n], iteration) -> scores [batch, n]` that replaces |llr| in
             the selection: the lowest scores become pivots. It gets no gradient.
         update: A module `(llr, extrinsic, iteration) -> llr` that replaces the damped update.
@@ -57,10 +66,12 @@ class AdaptiveBP(IterativeDecoder):
         seed: int = 0,
         degree2: bool = False,
         hard_assist: bool = False,
+        outliers: float = OUTLIERS,
         local_iterations: int = 1,
         edge_rule: str = "paper",
         threshold: float = 4.0,
         min_residual: float = 0.2,
+        stop_at: str = "plausible",
         ranking: nn.Module | None = None,
         update: nn.Module | None = None,
         **options: Any,
@@ -81,15 +92,22 @@ class AdaptiveBP(IterativeDecoder):
         local_iterations = _checks.integer("local_iterations", local_iterations, 1, MAX_ITERATIONS)
         self._use(Matrices(matrix, True, local_iterations, self.rho, shuffles, neighbours))
 
+        self._chance_surprise = rows * math.log(2)
+        doubts = _checks.choice("stop_at", stop_at, ("plausible", "first")) == "plausible"
+        doubts = doubts and schedule in DYNAMIC_SCHEDULES
+        self._plausible_surprise = self._surprise_at(_UNDAMPED_RISK) if doubts else math.inf
         self.hard_assist = _checks.flag("hard_assist", hard_assist)
+        outliers = _checks.number("outliers", outliers, 0, 1)
         if hard_assist:
             if not isinstance(self.decoded_code, AlgebraicCode):
                 raise ValueError(
                     f"hard_assist needs a Reed-Solomon or BCH code, and {code.name} is given only "
                     "by its matrix; set hard_assist to false."
                 )
-            self._tables = AlgebraicTables(self.decoded_code)
-            self._trusted_surprise = rows * math.log(2) + math.log(_MISCORRECTION_RISK)
+            self._assistance = Assistance(self.decoded_code, outliers)
+            self._trust = self._surprise_at(_MISCORRECTION_RISK), self._surprise_at(_OUTLIER_RISK)
+        self._keeps_words = doubts or hard_assist
+        self.revision = 2 if hard_assist or (doubts and self.early_stop) else 1
 
         self.ranking, self.update = _module("ranking", ranking), _module("update", update)
         if ranking is not None or update is not None:
@@ -97,16 +115,25 @@ class AdaptiveBP(IterativeDecoder):
                 raise ValueError('A ranking or update module needs backend="tensor" or "auto".')
             self.backend = "tensor"
 
+    def _surprise_at(self, risk: float) -> float:
+        return self._chance_surprise + math.log(risk)
+
     def _kernel_judge(self) -> Any:
-        if not self.hard_assist:
+        if not self._keeps_words:
             return super()._kernel_judge()
-        corrector = self._tables.for_kernel()
-        return new_assistant(corrector, self._trusted_surprise, self.decoded_code.n_bits)
+        cheapest = new_cheapest(self._plausible_surprise, self.decoded_code.n_bits)
+        if not self.hard_assist:
+            return cheapest
+        algebra = self._assistance.for_kernel()
+        return kernels.Assistant(cheapest, algebra, *self._trust, np.zeros(1, np.bool_))
 
     def _tensor_judge(self, checks: Tensor, llr: Tensor) -> FirstCodeword:
-        if not self.hard_assist:
+        if not self._keeps_words:
             return super()._tensor_judge(checks, llr)
-        return Assistant(checks, llr, self._tables.for_tensor(llr.device), self._trusted_surprise)
+        if not self.hard_assist:
+            return Cheapest(checks, llr, self._plausible_surprise)
+        algebra = self._assistance.for_tensor(llr)
+        return tensor.Assistant(checks, llr, self._plausible_surprise, algebra, *self._trust)
 
 
 def _module(name: str, value: object) -> nn.Module | None:

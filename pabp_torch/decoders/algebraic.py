@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from pabp_torch._constants import SMALLEST_LLR
 from pabp_torch.codes import AlgebraicCode, Code
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.result import DecodeResult, from_arrays
@@ -54,6 +55,7 @@ class BerlekampMassey(Decoder):
 
     code_type = AlgebraicCode
     soft_output = False
+    traceable = True
 
     def __init__(self, code: Code, *, llr_sign: str = "p0/p1", backend: str = "auto") -> None:
         super().__init__(code, llr_sign=llr_sign, backend=backend)
@@ -83,7 +85,7 @@ class BerlekampMassey(Decoder):
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
         received = (llr < 0).to(torch.uint8)
         bits, valid = tensor.correct(self._tables.for_tensor(llr.device), received, llr == 0)
-        magnitudes = llr.abs().clamp(min=float(kernels.SMALLEST_LLR))
+        magnitudes = llr.abs().clamp(min=SMALLEST_LLR)
         clean = valid & (bits == received).all(1)
         return DecodeResult(
             bits, torch.where(bits == 1, -magnitudes, magnitudes), valid, (~clean).long()

@@ -43,8 +43,14 @@ class Decoder(nn.Module):
     soft_output: ClassVar[bool] = True
     """Whether the magnitudes of the output LLRs carry information."""
     differentiable: bool = False
+    traceable: ClassVar[bool] = False
+    """Whether its tensor operations are the same for any LLRs, as `torch.jit.trace` needs."""
+    compresses: bool = False
+    """Whether saturated input must be scaled down for it; see saturation.py."""
     revision: int = 1
     """Rises when a release changes what these options decide, so that counts are never mixed."""
+    soft_revision: ClassVar[int] = 1
+    """The same for its soft output, on which the decisions of a product decoder depend."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -77,10 +83,10 @@ class Decoder(nn.Module):
 
     def forward(self, llr: Tensor) -> DecodeResult:
         """Decode `llr` [..., n_bits]: a tensor or array of any real type, never modified."""
-        if torch.jit.is_tracing():
+        if torch.jit.is_tracing() and not (self.traceable and self.backend == "tensor"):
             raise RuntimeError(
-                "torch.jit.trace cannot record a decoder, whose steps depend on the LLRs. Use "
-                "torch.compile, with early_stop=False."
+                "torch.jit.trace cannot record a decoder whose steps depend on the LLRs, or a "
+                "kernel. Use torch.compile, with early_stop=False."
             )
         llr = as_llr_tensor(llr, self.code.n_bits)
         backend = self._choose_backend(llr)

@@ -7,14 +7,13 @@ import torch
 from torch import Tensor
 
 from pabp_torch import _checks
-from pabp_torch._constants import LLR_LIMIT
+from pabp_torch._constants import KNOWN_LLR, SMALLEST_LLR
 from pabp_torch.codes import AlgebraicCode, Code, ProductCode
 from pabp_torch.decoders.algebraic import AlgebraicTables
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.product import ProductDecoder
 from pabp_torch.decoders.result import DecodeResult, from_arrays
 from pabp_torch.kernels import chase as kernels
-from pabp_torch.kernels.algebraic import SMALLEST_LLR
 from pabp_torch.kernels.jit.threads import Worker, for_frames, new_halt
 from pabp_torch.tensor import chase as tensor
 
@@ -45,7 +44,7 @@ class Chase(Decoder):
             ),
             "beta": _checks.number("beta", beta, 0, 100),
             "limit": _checks.number("extrinsic_limit", limit, 0, _NO_LIMIT),
-            "impossible": LLR_LIMIT / 4,
+            "impossible": KNOWN_LLR,
         }
         self._error_table: np.ndarray | None = None
 
@@ -79,7 +78,7 @@ class Chase(Decoder):
         corrector = self._tables.for_tensor(llr.device)
         bits, extrinsic, valid = tensor.chase(corrector, llr, **self._settings)
         sign = 1 - 2 * bits.to(llr.dtype)
-        output = sign * (sign * (llr + extrinsic)).clamp(min=float(SMALLEST_LLR))
+        output = sign * (sign * (llr + extrinsic)).clamp(min=SMALLEST_LLR)
         iterations = torch.ones_like(valid, dtype=torch.int64)
         return DecodeResult(bits, output, valid, iterations, extrinsic=extrinsic)
 

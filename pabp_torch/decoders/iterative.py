@@ -1,5 +1,6 @@
 """What the belief-propagation decoders share: their common options, and the way to the loops."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from pabp_torch.codes import Code, LinearCode
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.factors import Factor, for_kernel, for_tensor, per_iteration
 from pabp_torch.decoders.result import DecodeResult, from_arrays
+from pabp_torch.decoders.saturation import decode_compressed
 from pabp_torch.decoders.schedules import ScheduleForms, rule_forms
 from pabp_torch.kernels import iteration as kernels
 from pabp_torch.kernels import judges as kernel_judges
@@ -50,6 +52,7 @@ class IterativeDecoder(Decoder):
 
     code_type = LinearCode
     differentiable = True
+    compresses = True
 
     def __init__(
         self,
@@ -99,6 +102,13 @@ class IterativeDecoder(Decoder):
         return self.min_iterations if self.early_stop else self.max_iterations
 
     def _decode_kernel(self, llr: Tensor) -> DecodeResult:
+        return decode_compressed(self, llr.numpy(), partial(self._run_kernel, llr.numpy()))
+
+    def _decode_tensor(self, llr: Tensor) -> DecodeResult:
+        return decode_compressed(self, llr, partial(self._run_tensor, llr))
+
+    def _run_kernel(self, channel: np.ndarray, llr: np.ndarray) -> DecodeResult:
+        """Messages start from `llr`, while words are judged by the uncompressed `channel`."""
         matrices = self._matrices
         plan = kernels.Plan(
             matrix=self._packed,
@@ -111,7 +121,8 @@ class IterativeDecoder(Decoder):
             neighbours=matrices.neighbours,
         )
         output = kernels.decode(
-            llr.numpy(),
+            channel,
+            llr,
             plan,
             self._rule.kernel,
             lambda: self._schedule.new_kernel(self._packed, llr.shape[1]),
@@ -123,7 +134,7 @@ class IterativeDecoder(Decoder):
             del fields["history"]
         return from_arrays(**fields)
 
-    def _decode_tensor(self, llr: Tensor) -> DecodeResult:
+    def _run_tensor(self, channel: Tensor, llr: Tensor) -> DecodeResult:
         matrices = self._matrices
         plan = tensor.Plan(
             matrix=torch.from_numpy(matrices.matrix).to(llr.device),
@@ -142,7 +153,7 @@ class IterativeDecoder(Decoder):
             checkpoint=self.checkpoint,
             keep_history=self.keep_history,
         )
-        output = tensor.decode(llr, plan, self._tensor_judge(plan.matrix, llr))
+        output = tensor.decode(llr, plan, self._tensor_judge(plan.matrix, channel))
         return DecodeResult(**output._asdict())
 
     def _tensor_elements(self) -> int:

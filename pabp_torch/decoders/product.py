@@ -5,6 +5,7 @@ arrays, for the reason in inputs.py.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from pabp_torch.codes import Code, ProductCode
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.factors import Factor, for_kernel, for_tensor, per_iteration
 from pabp_torch.decoders.result import WORK_COUNTERS, DecodeResult, tensors_of
+from pabp_torch.decoders.saturation import decode_compressed
 from pabp_torch.kernels.product import check_lines
 from pabp_torch.tensor.judges import FirstCodeword
 
@@ -96,6 +98,11 @@ class ProductDecoder(Decoder):
         self._components = list(components)
         self.components = nn.ModuleList(components)
         self.differentiable = all(component.differentiable for component in components)
+        self.revision = max(components[0].revision, components[0].soft_revision)
+        # The channel's LLRs are compressed once; what the lines add to them may grow.
+        self.compresses = components[0].compresses
+        for component in components:
+            component.compresses = False
         if self.learnable and not self.differentiable:
             raise ValueError(
                 f"learnable needs belief-propagation components; {components[0].name} gives no "
@@ -107,7 +114,7 @@ class ProductDecoder(Decoder):
         backend = _Backend(
             np, weights, self._check_arrays, _put_rows, torch.from_numpy, Tensor.numpy
         )
-        return self._iterate(llr.numpy(), backend)
+        return decode_compressed(self, llr.numpy(), partial(self._iterate, backend))
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
         if self.learnable:
@@ -115,9 +122,9 @@ class ProductDecoder(Decoder):
             llr = llr + 0 * torch.cat([each.flatten() for each in self.parameters()]).sum().to(llr)
         weights = for_tensor(self.extrinsic_weight, llr).unbind()
         backend = _Backend(torch, weights, self._check_tensors, _copy_rows, _same, _same)
-        return self._iterate(llr, backend)
+        return decode_compressed(self, llr, partial(self._iterate, backend))
 
-    def _iterate(self, channel: Values, backend: _Backend) -> DecodeResult:
+    def _iterate(self, backend: _Backend, channel: Values) -> DecodeResult:
         xp, device = backend.xp, channel.device
         active = xp.arange(len(channel), device=device)
         llr, told = 1 * channel, xp.zeros_like(channel)

@@ -18,7 +18,8 @@ from pabp_torch.tensor.schedules.shuffled import shuffled
 from pabp_torch.tensor.schedules.step import Schedule
 
 FULL_SCHEDULES = ("flooding", "layered", "shuffled")
-SCHEDULES = (*FULL_SCHEDULES, "partial", "eflooding", "hybrid", "lrbp", "dp_rbp")
+DYNAMIC_SCHEDULES = ("hybrid", "lrbp", "dp_rbp")
+SCHEDULES = (*FULL_SCHEDULES, "partial", "eflooding", *DYNAMIC_SCHEDULES)
 
 _EDGE_RULES: dict[str, dict[str, Any]] = {
     "paper": {"targets": "pivots", "primed": True, "layered": True},

@@ -16,13 +16,14 @@ from pabp_torch.decoders.perturbation import no_draws
 from pabp_torch.decoders.result import DecodeResult, from_arrays
 from pabp_torch.decoders.schedules import rule_forms, schedule_forms
 from pabp_torch.kernels import iteration
+from pabp_torch.kernels.algebraic import NO_CORRECTOR
 from pabp_torch.kernels.jit.simd import padded
 from pabp_torch.kernels.packed import pack
 from pabp_torch.kernels.search import ordered
 from pabp_torch.kernels.search.basis import new_basis
 from pabp_torch.kernels.search.candidates import new_candidates
 from pabp_torch.kernels.search.collision import new_collisions
-from pabp_torch.kernels.search.judge import NO_CORRECTOR, Effort, Searcher
+from pabp_torch.kernels.search.judge import Effort, Searcher
 from pabp_torch.kernels.selection import Selection
 from pabp_torch.tensor.search import ordered as tensor_ordered
 
@@ -228,6 +229,7 @@ class SearchingBP(ListDecoder):
             )
 
         output = iteration.decode(
+            llr.numpy(),
             llr.numpy(),
             self._plan,
             rule_forms("sum-product").kernel,

@@ -10,10 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pabp_torch.kernels.jit.compiler import Array, copy, inline, kernel, stage
-
-SMALLEST_LLR = np.float32(1e-30)
-"""The magnitude that carries a decision's sign where the channel said nothing."""
+from pabp_torch._constants import SMALLEST_LLR
+from pabp_torch.kernels.jit.compiler import Array, copy, float32, inline, kernel, stage
 
 
 class Corrector(NamedTuple):
@@ -73,6 +71,11 @@ def make_corrector(
     return Corrector(field_bits, symbol_bits, *arrays)
 
 
+_LINE, _TABLE = np.zeros(0, np.uint32), np.zeros((0, 0), np.uint32)
+NO_CORRECTOR = Corrector._make([0, 0, *[_LINE] * 3, _TABLE, _LINE, _LINE, _TABLE, *[_LINE] * 8])
+"""For codes without an algebraic decoder. Unlike None, it needs no kernel of its own."""
+
+
 def for_another_thread(corrector: Corrector) -> Corrector:
     """The same tables with scratch of its own."""
     checks, n = len(corrector.syndromes), len(corrector.values)
@@ -102,7 +105,7 @@ def decode_frames(
         valid[frame] = clean or _repair(corrector, word, erased)
         iterations[frame] = 0 if clean else 1
         for i in range(len(word)):
-            magnitude = max(abs(channel[i]), SMALLEST_LLR)
+            magnitude = max(abs(channel[i]), float32(SMALLEST_LLR))
             soft[i] = -magnitude if word[i] else magnitude
 
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pabp_torch.kernels.algebraic import SMALLEST_LLR, Corrector, find_syndromes, solve
+from pabp_torch._constants import SMALLEST_LLR
+from pabp_torch.kernels.algebraic import Corrector, find_syndromes, solve
 from pabp_torch.kernels.jit.compiler import Array, copy, float32, inline, kernel, stage
 from pabp_torch.kernels.jit.threads import halted
 
@@ -250,4 +251,4 @@ def _weigh(
         sign = float32(-1) if decision[i] else float32(1)
         support = min(gaps[i] - sign * llr[i] if gaps[i] < np.inf else unrivalled, limit)
         extrinsic[i] = sign * support
-        output[i] = sign * max(sign * llr[i] + support, SMALLEST_LLR)
+        output[i] = sign * max(sign * llr[i] + support, np.float32(SMALLEST_LLR))

@@ -69,11 +69,10 @@ def new_frame(n_bits: int, matrix: Array, halt: Array) -> Frame:
 
 @inline
 def restart(frame: Frame) -> None:
-    """Go back to the channel's LLRs."""
+    """Start from what `frame.llr` holds, with no sign changes to remember."""
+    frame.llr[frame.n_bits :].fill(np.inf)
     for j in range(0, len(frame.llr), LANES):
-        llr = load(frame.channel, j)
-        store(frame.llr, j, llr)
-        store_mask(frame.decision, j, llr < 0)
+        store_mask(frame.decision, j, load(frame.llr, j) < 0)
     copy(frame.earlier_decision, frame.decision)
 
 

@@ -44,6 +44,7 @@ class Output(NamedTuple):
 
 
 def decode(
+    channel: Array,
     llr: Array,
     plan: Plan,
     rule: Rule,
@@ -52,7 +53,10 @@ def decode(
     *,
     keep_history: bool = False,
 ) -> Output:
-    """Decode `llr` [frames, n] float32. Each thread gets a schedule and a judge of its own."""
+    """Decode frames [frames, n] float32, from `llr` on, with words judged by `channel`.
+
+    Each thread gets a schedule and a judge of its own.
+    """
     frames, n_bits = llr.shape
     output = Output(
         bits=np.empty(llr.shape, np.uint8),
@@ -66,7 +70,7 @@ def decode(
 
     def make_worker() -> Worker:
         parts = new_frame(n_bits, plan.matrix, halt), plan, rule, new_schedule(), new_judge()
-        return lambda start, stop: belief_propagation(llr, start, stop, output, *parts)
+        return lambda start, stop: belief_propagation(channel, llr, start, stop, output, *parts)
 
     for_frames(frames, make_worker, halt)
     return output
@@ -74,6 +78,7 @@ def decode(
 
 @kernel
 def belief_propagation(
+    channel: Array,
     llr: Array,
     start: int,
     stop: int,
@@ -88,7 +93,8 @@ def belief_propagation(
     for index in range(start, stop):
         if halted(frame.halt):
             break
-        copy(frame.channel[: frame.n_bits], llr[index])
+        copy(frame.channel[: frame.n_bits], channel[index])
+        copy(frame.llr[: frame.n_bits], llr[index])
         restart(frame)
         frame.work.fill(0)
         history = output.history[index]
@@ -128,9 +134,13 @@ def _iterate(
 
         remember = (iteration + 1) % plan.local_iterations > 0
         may_stop = iteration >= plan.min_iterations
-        step = Step(plan.message_weight[iteration], resumed, remember, may_stop)
-        solved = schedule.run(frame, rule, step)
+        weight = plan.message_weight[iteration]
+        solved = schedule.run(frame, rule, Step(weight, resumed, remember, may_stop, False))
         damp(frame, float32(1) if solved else plan.damping[iteration])
+        if solved and not judge.accepts(frame):
+            frame.extrinsic.fill(0)
+            schedule.run(frame, rule, Step(weight, False, remember, False, True))
+            damp(frame, plan.damping[iteration])
 
         if len(history):
             copy(history[iteration], frame.llr)

@@ -2,47 +2,52 @@
 
 import torch
 from torch import Tensor
-from torch.nn.functional import softplus
 
-from pabp_torch.tensor.algebraic import Corrector, correct
-from pabp_torch.tensor.judges import FirstCodeword
+from pabp_torch.tensor.algebraic import correct
+from pabp_torch.tensor.judges import Cheapest
+from pabp_torch.tensor.outliers import Algebra
 
 
-class Assistant(FirstCodeword):
-    """A judge that returns the most likely of the codewords found.
+class Assistant(Cheapest):
+    """A judge that adds the algebraic decoder's words to those among which it chooses.
 
-    A word's cost is the sum of the channel's |LLR| where the two disagree. Decoding stops where it
-    would without assistance, or sooner at a codeword too likely to be a miscorrection: one for
-    which -log of its error pattern's probability is below `trusted_surprise`.
+    Decoding stops where it would without assistance, or sooner at a *trusted* word: one too likely
+    to be a miscorrection. Its surprise is below `trusted_surprise`; or it has outliers, and is
+    below `outlier_surprise` after allowing for how rarely noise defeats the algebraic decoder.
     """
 
     def __init__(
-        self, checks: Tensor, channel: Tensor, corrector: Corrector, trusted_surprise: float
+        self,
+        checks: Tensor,
+        channel: Tensor,
+        plausible_surprise: float,
+        algebra: Algebra,
+        trusted_surprise: float,
+        outlier_surprise: float,
     ) -> None:
-        super().__init__(checks)
-        self._channel, self._corrector = channel.detach(), corrector
-        self._trusted = trusted_surprise - softplus(-self._channel.abs()).sum(1)
-        self._best = self._channel < 0
-        self._cost = torch.full_like(self._trusted, torch.inf)
+        super().__init__(checks, channel, plausible_surprise)
+        self._algebra, self._trusted_surprise = algebra, trusted_surprise
+        self._outlier_surprise = outlier_surprise - algebra.log_beyond_radius(self._channel)
+        self._trusted = torch.zeros_like(self._least, dtype=torch.bool)
 
     def begin(self, index: Tensor, llr: Tensor) -> Tensor:
+        last = self._consider(index, llr, self._channel == 0) & self._algebra.has_last_word(
+            self._channel
+        )
+        self._least, self._trusted = self._least.masked_fill(last, 0), self._trusted | last
         self._consider(index, llr)
         return self.is_codeword(llr)
 
     def after_update(self, index: Tensor, llr: Tensor) -> Tensor:
         self._consider(index, llr)
-        return (self._cost < self._trusted)[index] | self.is_codeword(llr)
+        return self._trusted[index] | self.is_codeword(llr)
 
-    def finish(self, llr: Tensor) -> tuple[Tensor, Tensor]:
-        found = self._cost.isfinite()
-        overruled = found[:, None] & (self._best != (llr < 0))
-        magnitude = llr.abs().clamp(min=torch.finfo(torch.float32).tiny)
-        return torch.where(overruled, torch.where(self._best, -magnitude, magnitude), llr), found
-
-    def _consider(self, index: Tensor, llr: Tensor) -> None:
-        corrected, found = correct(self._corrector, (llr < 0).byte())
-        word, channel = corrected.bool(), self._channel[index]
-        cost = (channel.abs() * (word != (channel < 0))).sum(1)
-        better = found & (cost < self._cost[index])
-        self._cost[index] = torch.where(better, cost, self._cost[index])
-        self._best[index] = torch.where(better[:, None], word, self._best[index])
+    def _consider(self, index: Tensor, llr: Tensor, erased: Tensor | None = None) -> Tensor:
+        """Returns where the algebraic decoder has found a word."""
+        corrected, found = correct(self._algebra.corrector, (llr < 0).byte(), erased)
+        cost, outliers = self._algebra.price(corrected.bool(), self._channel[index])
+        surprise = cost + self._no_error[index]
+        trusted = surprise < self._trusted_surprise
+        trusted |= outliers & (surprise < self._outlier_surprise[index])
+        self._trusted[index] |= trusted & self._keep(index, corrected.bool(), cost, found)
+        return found

@@ -14,6 +14,7 @@ from pabp_torch.tensor.frame import Frames, take, work_of
 from pabp_torch.tensor.judges import FirstCodeword
 from pabp_torch.tensor.packed import pack, unpack
 from pabp_torch.tensor.rules import Rule
+from pabp_torch.tensor.schedules.dynamic import retreat
 from pabp_torch.tensor.schedules.step import Schedule, Step
 from pabp_torch.tensor.selection import by_reliability, by_score, perturb
 
@@ -71,7 +72,7 @@ def decode(llr: Tensor, plan: Plan, judge: FirstCodeword) -> Output:
         if len(frames.index) == 0:
             break
         check_deadline()
-        frames, spent = _iterate(frames, plan, iteration)
+        frames, spent = _iterate(frames, plan, judge, iteration)
         finished = judge.after_update(frames.index, frames.llr)
 
         llr = llr.index_copy(0, frames.index, frames.llr)
@@ -85,7 +86,9 @@ def decode(llr: Tensor, plan: Plan, judge: FirstCodeword) -> Output:
     return Output((llr < 0).byte(), llr, valid, iterations, work, stacked)
 
 
-def _iterate(frames: Frames, plan: Plan, iteration: int) -> tuple[Frames, Tensor]:
+def _iterate(
+    frames: Frames, plan: Plan, judge: FirstCodeword, iteration: int
+) -> tuple[Frames, Tensor]:
     """One iteration, and the work [batch, 4] that it took."""
     work = work_of(frames.llr)
     if iteration % plan.local_iterations == 0:
@@ -93,9 +96,11 @@ def _iterate(frames: Frames, plan: Plan, iteration: int) -> tuple[Frames, Tensor
             frames, work = _adapt(frames, plan, iteration)
         frames = replace(frames, prior=frames.llr, extrinsic=torch.zeros_like(frames.llr))
     if plan.checkpoint and torch.is_grad_enabled():
-        frames, spent = checkpoint(_pass_and_damp, frames, plan, iteration, use_reentrant=False)
+        frames, spent = checkpoint(
+            _pass_and_damp, frames, plan, judge, iteration, use_reentrant=False
+        )
     else:
-        frames, spent = _pass_and_damp(frames, plan, iteration)
+        frames, spent = _pass_and_damp(frames, plan, judge, iteration)
     return frames, work + spent
 
 
@@ -119,14 +124,20 @@ def _adapt(frames: Frames, plan: Plan, iteration: int) -> tuple[Frames, Tensor]:
     return replace(frames, reduced=reduced, pivots=pivots, checks=checks), work
 
 
-def _pass_and_damp(frames: Frames, plan: Plan, iteration: int) -> tuple[Frames, Tensor]:
+def _pass_and_damp(
+    frames: Frames, plan: Plan, judge: FirstCodeword, iteration: int
+) -> tuple[Frames, Tensor]:
     step = Step(
         weight=None if plan.message_weight is None else plan.message_weight.select(0, iteration),
         remember=(iteration + 1) % plan.local_iterations > 0,
         may_stop=iteration >= plan.min_iterations,
     )
     assert frames.checks is not None
-    messages = plan.schedule(unpack(frames.checks, frames.llr.shape[1]), frames, plan.rule, step)
+    checks = unpack(frames.checks, frames.llr.shape[1])
+    messages = plan.schedule(checks, frames, plan.rule, step)
+    if messages.solved is not None:
+        doubted = judge.doubts(frames.index, frames.prior + messages.extrinsic, messages.solved)
+        messages = retreat(checks, frames, plan.rule, step, messages, doubted)
 
     if plan.update:
         llr = plan.update(frames.prior, messages.extrinsic, iteration).to(frames.prior.dtype)

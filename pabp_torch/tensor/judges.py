@@ -2,6 +2,9 @@
 
 import torch
 from torch import Tensor
+from torch.nn.functional import softplus
+
+from pabp_torch._constants import SMALLEST_LLR
 
 
 class FirstCodeword:
@@ -18,6 +21,10 @@ class FirstCodeword:
         """The same before the first iteration."""
         return self.is_codeword(llr)
 
+    def doubts(self, index: Tensor, llr: Tensor, solved: Tensor) -> Tensor:
+        """Which of the `solved` frames must go on, though their undamped `llr` is a codeword."""
+        return torch.zeros_like(solved)
+
     def finish(self, llr: Tensor) -> tuple[Tensor, Tensor]:
         """The soft output of all frames from their last LLRs, and whether each is a codeword."""
         return llr, self.is_codeword(llr)
@@ -27,3 +34,42 @@ class FirstCodeword:
         with torch.autocast(llr.device.type, enabled=False):
             counts = (llr < 0).float() @ self._columns
         return (counts.int() & 1).amax(-1) == 0
+
+
+class Cheapest(FirstCodeword):
+    """Return the cheapest codeword found, and accept an undamped one only if it is plausible.
+
+    A word's *cost* is the sum of the channel's |LLR| where the two disagree. Its *surprise* is
+    -log of the probability of that error pattern: the cost plus the surprise of no error.
+    """
+
+    def __init__(self, checks: Tensor, channel: Tensor, plausible_surprise: float) -> None:
+        super().__init__(checks)
+        self._channel, self._plausible_surprise = channel.detach(), plausible_surprise
+        self._no_error = softplus(-self._channel.abs()).sum(1)
+        self._best = self._channel < 0
+        self._least = torch.full_like(self._no_error, torch.inf)
+
+    def doubts(self, index: Tensor, llr: Tensor, solved: Tensor) -> Tensor:
+        cost = self._keep_decision(index, llr, solved)
+        return solved & (cost + self._no_error[index] >= self._plausible_surprise)
+
+    def finish(self, llr: Tensor) -> tuple[Tensor, Tensor]:
+        self._keep_decision(torch.arange(len(llr), device=llr.device), llr, self.is_codeword(llr))
+        found = self._least.isfinite()
+        overruled = found[:, None] & (self._best != (llr < 0))
+        magnitude = llr.abs().clamp(min=SMALLEST_LLR)
+        return torch.where(overruled, torch.where(self._best, -magnitude, magnitude), llr), found
+
+    def _keep(self, index: Tensor, word: Tensor, cost: Tensor, found: Tensor) -> Tensor:
+        """Remember each `found` word whose cost is the least so far, and return where it is."""
+        cheapest = found & (cost < self._least[index])
+        self._least[index] = torch.where(cheapest, cost, self._least[index])
+        self._best[index] = torch.where(cheapest[:, None], word, self._best[index])
+        return cheapest
+
+    def _keep_decision(self, index: Tensor, llr: Tensor, found: Tensor) -> Tensor:
+        word, channel = llr < 0, self._channel[index]
+        cost = (channel.abs() * (word != (channel < 0))).sum(1)
+        self._keep(index, word, cost, found)
+        return cost

@@ -8,3 +8,4 @@ picks: random
 seed: 0
 degree2: false
 hard_assist: false
+outliers: 1.0e-4

@@ -44,6 +44,7 @@ from pabp_torch.kernels.schedules.edges import (
     refresh,
     send,
     send_all,
+    send_by_checks,
 )
 from pabp_torch.kernels.schedules.step import Step
 
@@ -73,6 +74,11 @@ class Dynamic(NamedTuple):
             build(graph, rule, frame.checks)
         load_posteriors(graph, rule, frame.prior, frame.extrinsic)
         work[VARIABLE_UPDATES] += graph.totals[EDGES]
+
+        if step.cautious:
+            send_by_checks(graph, rule, frame.prior, frame.extrinsic, step.weight)
+            work[CHECK_UPDATES] += graph.totals[EDGES]
+            return False
 
         opening = self.order.open(frame)
         receiver = -1

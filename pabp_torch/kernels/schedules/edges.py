@@ -160,3 +160,15 @@ def send_all(graph: Graph, rule: Rule, extrinsic: Array, message_weight: float) 
             store(graph.pending, j, rule.llr(load(graph.pending, j)))
         for edge in range(start, stop):
             extrinsic[graph.bit[edge]] += graph.pending[edge]
+
+
+@stage
+def send_by_checks(
+    graph: Graph, rule: Rule, prior: Array, extrinsic: Array, message_weight: float
+) -> None:
+    """The layered schedule: deliver the messages of one check after another."""
+    for row in range(len(graph.stale)):
+        refresh(graph, rule, row, message_weight)
+        start = row * graph.totals[STRIDE]
+        for edge in range(start, start + graph.check_degree[row]):
+            send(graph, rule, edge, prior, extrinsic)

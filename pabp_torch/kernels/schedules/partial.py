@@ -37,9 +37,9 @@ class Partial(NamedTuple):
         prior, extrinsic, checks = frame.prior, frame.extrinsic, frame.checks
         if self.primed and not step.resumed:
             flooding = RowPass(False, self.rows.lines, self.rows.sent)
-            priming = Step(step.weight, False, True, False)
+            priming = Step(step.weight, False, True, False, False)
             count_updates(frame, sweep(flooding, rule, prior, extrinsic, checks, checks, priming))
-            step = Step(step.weight, True, step.remember, step.may_stop)
+            step = Step(step.weight, True, step.remember, step.may_stop, False)
         count_updates(frame, sweep(self.rows, rule, prior, extrinsic, checks, self.selected, step))
         return False
 

@@ -68,7 +68,7 @@ def sweep(
         check, sent = checks[row], state.sent[row]
         if step.weight == 1 and not (step.resumed or step.remember):
             # The usual step as constants, so that it gets loops without branches.
-            usual = Step(float32(1), False, False, False)
+            usual = Step(float32(1), False, False, False, False)
             must_spill = _update_check(state, rule, check, selected[row], sent, usual)
         else:
             must_spill = _update_check(state, rule, check, selected[row], sent, step)

@@ -12,3 +12,5 @@ class Step(NamedTuple):
     """The next iteration may resume this one."""
     may_stop: bool
     """The schedule may end as soon as it reaches a codeword."""
+    cautious: bool
+    """The judge has not accepted that codeword: start this matrix again, with a layered pass."""

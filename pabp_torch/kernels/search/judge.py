@@ -3,12 +3,10 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from pabp_torch.kernels.algebraic import Corrector, correct
-from pabp_torch.kernels.frame import Frame, is_codeword
-from pabp_torch.kernels.jit.compiler import Array, copy, inline, part, stage
-from pabp_torch.kernels.jit.simd import LANES, load, store, store_mask
+from pabp_torch.kernels.frame import Frame, is_codeword, restart
+from pabp_torch.kernels.jit.compiler import Array, inline, part, stage
+from pabp_torch.kernels.jit.simd import LANES, load, store
 from pabp_torch.kernels.search.basis import Basis
 from pabp_torch.kernels.search.candidates import Candidates
 from pabp_torch.kernels.search.collision import Collisions
@@ -20,10 +18,6 @@ PATIENCE = 16384
 to frames that are probably wrong, not to the last doubt about those that are probably right."""
 HOPELESS = 0.01
 """If the longest list had less than this chance of reaching the sent word, none is made again."""
-
-_LINE, _TABLE = np.zeros(0, np.uint32), np.zeros((0, 0), np.uint32)
-NO_CORRECTOR = Corrector._make([0, 0, *[_LINE] * 3, _TABLE, _LINE, _LINE, _TABLE, *[_LINE] * 8])
-"""For codes without an algebraic decoder. Unlike None, it needs no kernel of its own."""
 
 
 class Effort(NamedTuple):
@@ -85,6 +79,10 @@ class Searcher(NamedTuple):
             size = min(size * GROWTH, longest)
 
     @inline
+    def accepts(self, frame: Frame) -> bool:
+        return True
+
+    @inline
     def after_update(self, frame: Frame, iteration: int) -> bool:
         if self._try_decision(frame):
             return True
@@ -120,7 +118,5 @@ class Searcher(NamedTuple):
 def _restart(frame: Frame, factors: Array) -> None:
     """Go back to the channel's LLRs, rescaled so that other bits become the pivots."""
     for j in range(0, len(frame.llr), LANES):
-        llr = load(frame.channel, j) * load(factors, j)
-        store(frame.llr, j, llr)
-        store_mask(frame.decision, j, llr < 0)
-    copy(frame.earlier_decision, frame.decision)
+        store(frame.llr, j, load(frame.channel, j) * load(factors, j))
+    restart(frame)

@@ -15,6 +15,7 @@ from torch import Tensor
 from pabp_torch._deadline import check_deadline
 from pabp_torch.tensor.frame import Frames, take, unsatisfied_checks, work_of
 from pabp_torch.tensor.rules import Rule, check_messages
+from pabp_torch.tensor.schedules.rows import layered
 from pabp_torch.tensor.schedules.step import Messages, Step
 
 
@@ -136,6 +137,22 @@ class Dynamic:
             work=graph.work + work_of(row, residuals=searched, comparisons=searched),
         )
         return graph, row, bit, sending
+
+
+def retreat(
+    checks: Tensor, frames: Frames, rule: Rule, step: Step, messages: Messages, doubted: Tensor
+) -> Messages:
+    """`messages`, in which the `doubted` frames start their matrix again with a layered pass."""
+    assert messages.sent is not None and messages.solved is not None
+    afresh = replace(frames, extrinsic=torch.zeros_like(frames.prior), sent=None)
+    cautious = layered(checks, afresh, rule, step._replace(remember=True))
+    assert cautious.sent is not None
+    return Messages(
+        torch.where(doubted[:, None], cautious.extrinsic, messages.extrinsic),
+        torch.where(doubted[:, None, None], cautious.sent, messages.sent),
+        messages.work + cautious.work * doubted[:, None],
+        messages.solved & ~doubted,
+    )
 
 
 def _new_graph(checks: Tensor, frames: Frames) -> Graph:

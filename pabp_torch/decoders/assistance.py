@@ -1,0 +1,38 @@
+"""The algebraic decoder as the assistant of a soft one, with its model of outliers."""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from pabp_torch.codes import AlgebraicCode
+from pabp_torch.decoders.algebraic import AlgebraicTables
+from pabp_torch.kernels import outliers as kernels
+from pabp_torch.kernels.algebraic import NO_CORRECTOR
+from pabp_torch.tensor import outliers as tensor
+
+OUTLIERS = 1e-4
+"""The default probability that a frame has outliers."""
+NO_ALGEBRA = kernels.Algebra(NO_CORRECTOR, math.inf, np.zeros(0), np.zeros(0))
+
+
+class Assistance:
+    """A frame has outliers with probability `outliers`: 1 to t of them, anywhere, of any value."""
+
+    def __init__(self, code: AlgebraicCode, outliers: float) -> None:
+        self._tables, self._symbols = AlgebraicTables(code), code.n
+        self._rarity = -math.log(outliers) if outliers else math.inf
+        radius = (code.distance - 1 + code.extended) // 2
+        counts = np.arange(1, radius + 1)
+        each = np.log((code.n - counts + 1) / counts * (2**code.symbol_bits - 1))
+        self._penalties = np.append(math.inf, math.log(max(radius, 1)) + each.cumsum())
+
+    def for_kernel(self) -> kernels.Algebra:
+        """With scratch of its own: make one for each thread."""
+        corrector = self._tables.for_kernel()
+        return kernels.Algebra(corrector, self._rarity, self._penalties, np.zeros(self._symbols))
+
+    def for_tensor(self, like: Tensor) -> tensor.Algebra:
+        penalties = torch.from_numpy(self._penalties).to(like)
+        return tensor.Algebra(self._tables.for_tensor(like.device), self._rarity, penalties)

@@ -1,0 +1,82 @@
+"""Bringing the values of a quantized receiver into the range in which messages can outvote them.
+
+A check's message is at most 10.4, so no damped sum of messages turns a wrong bit at ±127. It is
+written once, in what NumPy and torch have in common; inputs.py says why both are needed.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from pabp_torch._constants import KNOWN_LLR
+from pabp_torch.decoders.base import Decoder
+from pabp_torch.decoders.result import DecodeResult, transform
+
+SATURATED = 20.0
+"""A frame is saturated if even its weak bits reach this |LLR|, as true LLRs hardly ever do."""
+LARGEST = 50.0
+"""The largest finite |LLR| that belief propagation is given."""
+
+Values = Any
+"""A tensor or a NumPy array."""
+
+
+def decode_compressed(
+    decoder: Decoder, llr: Values, decode: Callable[[Values], DecodeResult]
+) -> DecodeResult:
+    """`decode` the compressed `llr` [batch, n], and give its soft output the input's scale."""
+    checks = decoder.decoded_code.n_bits - decoder.decoded_code.k_bits
+    on_kernels = isinstance(llr, np.ndarray)
+    if not decoder.compresses or (on_kernels and not _may_change(llr, checks)):
+        return decode(llr)
+    compressed = _compress(llr, checks)
+
+    def expand(output: Tensor) -> Tensor:
+        shape = (len(llr), *[1] * (output.ndim - 2), llr.shape[1])
+        values = output.numpy() if on_kernels else output
+        return torch.as_tensor(_expand(values, compressed.reshape(shape), llr.reshape(shape)))
+
+    return transform(decode(compressed), expand, "llr", "history")
+
+
+def _compress(llr: Values, checks: int) -> Values:
+    """`llr` [batch, n] with saturated frames scaled down, and finite values clipped at LARGEST.
+
+    The weak bits are the `checks` least reliable that are not erased. The strongest of them gets
+    the LLR of a channel that makes one error a frame.
+    """
+    xp = torch if isinstance(llr, Tensor) else np
+    magnitudes = abs(llr)
+    known = magnitudes >= KNOWN_LLR
+    unerased = xp.where(magnitudes > 0, magnitudes, math.inf)
+    if xp is torch:
+        weak = unerased.topk(checks, largest=False, sorted=False).values.amax(1)
+    else:
+        weak = np.partition(unerased, checks - 1)[:, checks - 1]
+    weak = xp.minimum(weak, xp.amax(xp.where(known, 0, magnitudes), 1)).reshape(-1, 1)
+    level = max(math.log(llr.shape[1]), 4.0)
+    scaled = xp.where(weak >= SATURATED, llr / weak.clip(min=SATURATED) * level, llr)
+    return xp.where(known, llr, scaled.clip(-LARGEST, LARGEST))
+
+
+def _expand(output: Values, compressed: Values, llr: Values) -> Values:
+    """The soft `output` for `compressed`, with what was taken from `llr` given back.
+
+    Only bits that keep their sign get it back.
+    """
+    xp = torch if isinstance(llr, Tensor) else np
+    kept = (compressed != llr) & ((output < 0) == (llr < 0))
+    return xp.where(kept, output + (llr - compressed), output)
+
+
+def _may_change(llr: np.ndarray, checks: int) -> bool:
+    """False if `_compress` would leave `llr` as it is. This is much quicker."""
+    largest = max(llr.max(initial=0), -llr.min(initial=0))
+    if not SATURATED <= largest <= LARGEST:
+        return largest > LARGEST
+    weak = (llr < SATURATED) & (llr > -SATURATED) & (llr != 0)
+    return np.einsum("fn->f", weak.view(np.uint8), dtype=np.int32).min() < checks

@@ -1,0 +1,86 @@
+"""Symbols that are wrong at full confidence, as interference and slips of a receiver make them.
+
+The LLRs of such an *outlier* say nothing about the sent symbol. A word that the algebraic decoder
+has found may blame some of its wrong symbols on outliers, and then pays a penalty for them in
+place of their |LLR|. docs/algorithms.md has the model.
+"""
+
+import math
+from typing import NamedTuple
+
+from pabp_torch._constants import HARD_SHARE, KNOWN_LLR
+from pabp_torch.kernels.algebraic import Corrector, correct, find_erasures
+from pabp_torch.kernels.jit.compiler import Array, inline, part, stage
+
+
+@part
+class Algebra(NamedTuple):
+    """An algebraic decoder, and the prices of the words that it finds."""
+
+    corrector: Corrector
+    rarity: float
+    """-log of the probability that a frame has outliers; infinite if none has."""
+    penalties: Array
+    """[t + 1] -log of the probability of so many given outliers, in a frame that has some."""
+    wrong: Array
+    """[symbols] float64 scratch."""
+
+    @inline
+    def correct(self, llr: Array, word: Array, erased: int) -> bool:
+        """Decode the signs of `llr` into `word`; `erased` is 0, or what `erasures` returned."""
+        for j in range(len(word)):
+            word[j] = llr[j] < 0
+        return correct(self.corrector, word, erased)
+
+    @inline
+    def erasures(self, channel: Array) -> int:
+        zeros = 0
+        for j in range(len(channel)):
+            zeros += channel[j] == 0
+        return find_erasures(self.corrector, channel) if zeros else 0
+
+    @stage
+    def has_last_word(self, channel: Array, erased: int) -> bool:
+        """Whether the frame is hard decisions, whose LLRs cannot tell an outlier from an error."""
+        if self.rarity == math.inf or erased + 2 > len(self.corrector.syndromes):
+            return False
+        weakest, equal, unknown = math.inf, 0, 0
+        for j in range(len(channel)):
+            if channel[j] != 0:
+                weakest = min(weakest, abs(channel[j]))
+        for j in range(len(channel)):
+            equal += abs(channel[j]) == weakest
+            unknown += 0 < abs(channel[j]) < KNOWN_LLR
+        return weakest < KNOWN_LLR and equal >= HARD_SHARE * unknown
+
+    @stage
+    def price(self, word: Array, channel: Array, rarity: float) -> tuple[float, bool]:
+        """The cost of `word`, and whether it is lowered by taking symbols for outliers."""
+        wrong, count, width, total = self.wrong, 0, self.corrector.symbol_bits, 0.0
+        for symbol in range(len(wrong)):
+            cost = 0.0
+            for j in range(symbol * width, (symbol + 1) * width):
+                if word[j] != (channel[j] < 0):
+                    cost += abs(channel[j])
+            if cost > 0:
+                place = count
+                while place > 0 and wrong[place - 1] > cost:
+                    wrong[place] = wrong[place - 1]
+                    place -= 1
+                wrong[place], count, total = cost, count + 1, total + cost
+        least, cheaper = total, 0.0
+        if total < KNOWN_LLR:
+            for kept in range(count):
+                if count - kept < len(self.penalties):
+                    least = min(least, rarity + self.penalties[count - kept] + cheaper)
+                cheaper += wrong[kept]
+        return least, least < total
+
+    @stage
+    def log_beyond_radius(self, channel: Array) -> float:
+        """The log of a bound on the probability that the noise puts more than t symbols wrong."""
+        expected = 0.0
+        for j in range(len(channel)):
+            expected += math.exp(-min(abs(channel[j]), 700.0))
+        beyond = len(self.penalties)
+        return min(beyond * math.log(expected) - math.lgamma(beyond + 1), 0.0)

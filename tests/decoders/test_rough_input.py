@@ -1,0 +1,134 @@
+"""Outliers, bursts and saturated values: frames that Gaussian noise rarely or never makes."""
+
+import math
+
+import pytest
+import torch
+
+import pabp_torch as pabp
+from tests.frames import frame_errors, noisy_frames, with_bursts, with_one_outlier
+
+ADAPTIVE = ["abp", "abp_layered", "abp_shuffled", "pabp", "layered_pabp", "pl_pabp", "eflooding"]
+DYNAMIC = ["hd_pabp", "lrbp", "dp_rbp"]
+
+
+def errors_of(name, code, sent, llr, **options):
+    return frame_errors(pabp.get_decoder(name, code, **options)(llr), sent)
+
+
+def one_wrong_bit(code, count):
+    sent = noisy_frames(code, 0, count)[0]
+    signs = 1 - 2.0 * sent
+    signs[torch.arange(count), 7 * torch.arange(count) % code.n_bits] *= -1
+    return sent, signs
+
+
+@pytest.mark.parametrize("code_name", ["rs15_11", "bch31_21", "bch63_51"])
+def test_one_outlier_does_not_lead_a_dynamic_schedule_astray(code_name):
+    code = pabp.get_code(code_name)
+    frames = code, *with_one_outlier(code, 7, 3000)
+    ml, abp = errors_of("ml", *frames), errors_of("abp", *frames)
+    assert errors_of("hd_pabp", *frames) - ml <= 0.6 * (abp - ml)
+    for name in DYNAMIC:
+        plausible, first = (
+            errors_of(name, *frames, message_weight=1.0, stop_at=rule)
+            for rule in ("plausible", "first")
+        )
+        assert plausible < 0.5 * first
+
+
+@pytest.mark.parametrize(
+    ("name", "code_name"),
+    [
+        *((name, code) for name in ADAPTIVE + DYNAMIC for code in ("rs15_11", "bch63_45")),
+        *((name, "ebch16_11_product") for name in ("tab", "turbo_pabp", "pl_pabp_p")),
+    ],
+)
+def test_saturated_input_decodes_at_any_level(name, code_name):
+    code = pabp.get_code(code_name)
+    sent, signs = one_wrong_bit(code, 60)
+    decoder = pabp.get_decoder(name, code)
+    results = [decoder(x) for x in (50 * signs, (127 * signs).char(), (32767 * signs).short())]
+    for result in results:
+        assert torch.equal(result.bits, sent)
+        assert torch.equal(result.iterations, results[0].iterations)
+
+
+def test_a_receivers_gain_costs_no_errors():
+    code = pabp.get_code("rs31_25")
+    sent, llr = noisy_frames(code, 3.5, 2000)
+    exact = errors_of("layered_pabp", code, sent, llr)
+    for values in ((12 * llr).round().clamp(-127, 127), (1000 * llr).round()):
+        assert errors_of("layered_pabp", code, sent, values) < 1.2 * exact
+
+
+@pytest.mark.parametrize("backend", ["kernel", "tensor"])
+def test_saturation_spares_known_bits_erasures_and_other_frames(backend):
+    code = pabp.get_code("rs15_11")
+    sent, signs = one_wrong_bit(code, 4)
+    ordinary = noisy_frames(code, 3, 4)[1]
+    llr = torch.cat([127 * signs, ordinary])
+    llr[0, 0] *= math.inf  # The wrong bit.
+    llr[1, 20:24], llr[2, 20:] = 0, math.inf * llr[2, 20:]
+    decoder = pabp.get_decoder("layered_pabp", code, backend=backend, keep_history=True)
+    out = decoder(llr)
+    assert out.bits[0, 0] != sent[0, 0]
+    assert torch.equal(out.bits[1:4], sent[1:])
+    assert out.extrinsic[3].abs().median() < 60
+    assert torch.equal(out.history[:, -1], out.llr)
+    torch.testing.assert_close(out.llr[4:], decoder(ordinary).llr)
+
+
+BURSTS = ["rs15_11", "rs31_25", "rs48_34", "bch63_45", "ebch32_21"]
+ASSISTED = [("abp", {"hard_assist": True}), ("hd_pabp", {"hard_assist": True, "max_iterations": 5})]
+
+
+@pytest.mark.parametrize(("name", "options"), ASSISTED, ids=str)
+@pytest.mark.parametrize("code_name", BURSTS)
+@pytest.mark.parametrize("hard", [False, True])
+def test_bursts_that_bm_corrects_are_corrected_at_once(name, options, code_name, hard):
+    code = pabp.get_code(code_name)
+    sent, llr = noisy_frames(code, 10, 200)
+    llr = with_bursts(code, sent, 4 - 8.0 * sent if hard else llr, code.distance // 2)
+    right = (pabp.get_decoder("bm", code)(llr).bits == sent).all(1)
+    result = pabp.get_decoder(name, code, **options)(llr[right])
+    assert right.sum() > 180
+    assert frame_errors(result, sent[right]) <= 2
+    assert result.iterations.float().mean() < 1.5
+
+
+@pytest.mark.parametrize(("name", "options"), ASSISTED, ids=str)
+def test_assistance_uses_erasures_as_bm_does(name, options):
+    code = pabp.get_code("rs31_25", punctured=[3, 9])
+    sent = noisy_frames(code, 0, 50)[0]
+    llr = noisy_frames(code, 10, 50)[1]
+    llr[:, 50:60] = -40 * (1 - 2.0 * sent[:, 50:60])
+    assert errors_of("bm", code, sent, llr) == errors_of(name, code, sent, llr, **options) == 0
+
+
+@pytest.mark.parametrize("name", ["abp", "hd_pabp"])
+def test_back_ends_agree_on_bursts_and_outliers(name):
+    code = pabp.get_code("rs7_3")
+    sent, llr = with_one_outlier(code, 7, 30)
+    erased = llr.index_fill(1, torch.arange(3), 0)
+    frames = [
+        with_bursts(code, sent, x, count) for x in (llr, erased, llr.sign()) for count in (0, 1)
+    ]
+    kernel, tensor = (
+        pabp.get_decoder(name, code, hard_assist=True, max_iterations=3, backend=backend)(
+            torch.cat(frames)
+        )
+        for backend in ("kernel", "tensor")
+    )
+    assert (kernel.bits != tensor.bits).any(1).sum() <= 3
+    assert (kernel.iterations != tensor.iterations).sum() <= 5
+
+
+def test_a_revision_marks_the_decoders_whose_decisions_differ_from_the_first_release():
+    code = pabp.get_code("rs15_11")
+
+    def revision(name, **options):
+        return pabp.get_decoder(name, code, **options).revision
+
+    assert revision("abp") == revision("bm") == revision("hd_pabp", stop_at="first") == 1
+    assert revision("lrbp") == revision("hd_pabp") == revision("abp", hard_assist=True) == 2
