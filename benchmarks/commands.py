@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import torch
 
+import pabp_torch as pabp
 from benchmarks.measure import Table, memory_mb, ours, source_of, time_decoder
 
 _SWEEP = str(Path(__file__).resolve().parent.parent / "scripts" / "sweep.py")
@@ -59,9 +60,11 @@ def sweep(seconds: float) -> Table:
         return _sweep(*keys, launcher=launcher, OMP_NUM_THREADS=str(threads))
 
     short, long = run(bare.frames // 2, 2), run(bare.frames * 5, 2)
+    (library,) = pabp.sweep(source.code, "layered_pabp", 5, None, max_frames=bare.frames * 2)
     one, two = run(bare.frames, 1), run(bare.frames * 2, 1, _TWO_RANKS)
     for label, first, second in (
         ("frames/s of the bare decoder and of a sweep, 2 threads", bare.rate, long.rate),
+        ("the same for pabp.sweep", bare.rate, library["frames_per_second"]),
         ("frames/s of one rank and of two, 1 thread each", one.rate, two.rate),
         ("peak MB of a sweep and of one ten times longer", short.peak_mb, long.peak_mb),
     ):

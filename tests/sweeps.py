@@ -56,10 +56,13 @@ def read_csv(path):
         return list(csv.DictReader(file))
 
 
+def untimed(rows):
+    return [row | {"frames_per_second": None, "seconds": None} for row in rows]
+
+
 def counts_in(folder):
     """The rows of results.csv without their timings."""
-    timings = {"frames_per_second": None, "seconds": None}
-    return [row | timings for row in read_csv(folder / "results.csv")]
+    return untimed(read_csv(folder / "results.csv"))
 
 
 def read_events(folder):

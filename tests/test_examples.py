@@ -20,3 +20,11 @@ def test_the_decoder_works_inside_sionna():
     rates = main_of("sionna_qam.py")(batch_size=500, batches=1)
     assert rates[0] > 0.05
     assert rates[-1] < 0.02
+
+
+def test_foreign_decoders_run_beside_ours(tmp_path):
+    pytest.importorskip("sionna.phy")
+    results = main_of("own_decoders.py")(steps=300, ebn0_db="3:1:4", figure=tmp_path / "a.png")
+    frames = {label: [row["frames"] for row in rows] for label, rows in results.items()}
+    assert frames["Sionna's OSD"] == frames["Our OSD"]
+    assert results["Network"][0]["codeword_ber"] < 0.05  # Hard decisions have 0.086.

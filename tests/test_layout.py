@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from pathlib import Path
 
 import pabp_torch
@@ -54,6 +55,12 @@ def test_a_part_imports_only_from_the_layers_below_it():
         if part_of(other) != part_of(module) and layer_of(other) >= max(layer_of(module), 0)
     ]
     assert upward == []
+
+
+def test_only_the_commands_know_hydra():
+    uses = re.compile(r"^ *(import|from) (hydra|omegaconf)", re.MULTILINE)
+    users = [name for name, path in MODULES.items() if uses.search(path.read_text("utf-8"))]
+    assert set(map(part_of, users)) == {"cli"}
 
 
 def test_no_modules_import_each_other_in_a_circle():

@@ -55,9 +55,12 @@ def figure(
     *,
     title: str | None = None,
 ) -> Figure:
-    if title is None:
-        title = _title(curves[0]) if len(by_setting(curves)) == 1 else ""
-    return draw([panel(curves, metric, references) for metric in metrics], title=title)
+    panels = [panel(curves, metric, references) for metric in metrics]
+    return draw(panels, title=common_title(curves) if title is None else title)
+
+
+def common_title(curves: Sequence[Curve]) -> str:
+    return _title(curves[0]) if len(by_setting(curves)) == 1 else ""
 
 
 def panel(curves: Sequence[Curve], metric: str, references: Sequence[str]) -> Panel:

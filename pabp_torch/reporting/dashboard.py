@@ -11,16 +11,17 @@ from pabp_torch.analysis.curves import ERROR_RATES, find_curves
 from pabp_torch.decoders.result import WORK_COUNTERS
 from pabp_torch.reporting import comparison
 from pabp_torch.reporting.events import Events
-from pabp_torch.reporting.figures import as_file
+from pabp_torch.reporting.figures import as_file, card
 from pabp_torch.simulation.archive import EVENTS_KIND, FIGURE_FILE
 from pabp_torch.simulation.folder import SweepFolder
 from pabp_torch.simulation.monte_carlo import Point
 from pabp_torch.simulation.results import RESULTS_FILE, Row
 
-# TensorBoard opens the first tags in the order of ASCII, so the figures have capitals. Its own
-# charts are smoothed and cropped unless the user says otherwise.
+# TensorBoard opens the first two groups of tags in the order of ASCII. Its charts are smoothed and
+# cropped unless the user says otherwise, so capitals put the figures and histograms before them.
 _GROUP_TAG, _FIGURE_TAG = "All_runs/fer", "Each_run/fer"
 _GROUP_FILE = ".group"
+_BOUNDS = ("hard", "ml")
 
 # Steps are integers, so they are Eb/N0 in thousandths of a decibel.
 _AXIS = "vs_EbN0_millidB"
@@ -29,8 +30,9 @@ _COSTS = ("mean_iterations", "frames_per_second", *(f"mean_{name}" for name in W
 
 def draw_curve(folder: SweepFolder) -> None:
     """Draw the saved results."""
+    figure = comparison.figure(find_curves([folder.path / RESULTS_FILE]), ["fer"], _BOUNDS)
     with atomic_write(folder.path / FIGURE_FILE) as file:
-        file.write(_figure([folder.path / RESULTS_FILE]))
+        file.write(as_file(figure, "png"))
 
 
 def draw_group(folder: Path, group: str) -> None:
@@ -42,7 +44,7 @@ def draw_group(folder: Path, group: str) -> None:
     with contextlib.suppress(OSError, ValueError), filelock.FileLock(root / ".group.lock", 30):
         marks = sorted(root.glob(f"*/{_GROUP_FILE}"))
         files = [x.with_name(RESULTS_FILE) for x in marks if x.read_bytes() == group.encode()]
-        events.image(_GROUP_TAG, _figure([file for file in files if file.exists()]))
+        events.image(_GROUP_TAG, _card([file for file in files if file.exists()]))
         events.write(root)
 
 
@@ -51,14 +53,13 @@ def write_events(folder: SweepFolder, config: str) -> None:
     events.text("config", config)
     for point in folder.points:
         _add_point(events, point, folder.row(point))
-    figure = folder.path / FIGURE_FILE
-    if figure.exists():
-        events.image(_FIGURE_TAG, figure.read_bytes())
+    events.image(_FIGURE_TAG, _card([folder.path / RESULTS_FILE]))
     events.write(folder.path)
 
 
-def _figure(results: list[Path]) -> bytes:
-    return as_file(comparison.figure(find_curves(results), ["fer"], ["hard", "ml"]), "png")
+def _card(results: list[Path]) -> bytes:
+    curves = find_curves(results)
+    return card(comparison.panel(curves, "fer", _BOUNDS), title=comparison.common_title(curves))
 
 
 def _add_point(events: Events, point: Point, row: Row) -> None:
@@ -85,7 +86,7 @@ def _add_point(events: Events, point: Point, row: Row) -> None:
         return
     # A tag for each point: on a shared scale, the longest point would dwarf the others.
     level = f"{point.ebn0_db:.9g}dB"
-    events.histogram(f"iterations_histogram/{level}", step, counts.iterations)
+    events.histogram(f"Iterations_histogram/{level}", step, counts.iterations)
     for limit, errors in enumerate(counts.errors_by_iteration_limit()):
         if errors:
             tag = f"log10_fer_vs_iteration_limit/{level}"

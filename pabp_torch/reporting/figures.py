@@ -3,7 +3,7 @@
 import io
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -97,10 +97,34 @@ def draw(panels: Sequence[Panel], *, title: str) -> Figure:
     return figure
 
 
+def card(panel: Panel, *, title: str) -> bytes:
+    """A PNG of one panel that stays legible in TensorBoard's card of about 400 by 212 pixels."""
+    with matplotlib.rc_context(_STYLE | {"font.size": 9}):
+        figure = Figure()
+        axes = figure.add_subplot()
+        handles = _draw(axes, panel)
+        labels = [textwrap.fill(label, 18) for label in _in_order(handles)]
+        # A long legend needs a larger figure, which the card then shrinks.
+        scale = max(1, sum(1.4 + label.count("\n") for label in labels) / 14)
+        width, height = 4.2 * scale, 2.12 * scale
+        figure.set_size_inches(width, height)
+        figure.subplots_adjust(0.58 / width, 0.42 / height, 1 - 1.55 / width, 1 - 0.2 / height)
+        axes.set_title(title, fontsize=9, pad=3)
+        entries = [handles[label] for label in _in_order(handles)]
+        style: Any = {"fontsize": 8, "frameon": False, "handlelength": 1.5, "borderaxespad": 0}
+        axes.legend(entries, labels, loc="upper left", bbox_to_anchor=(1.01, 1), **style)
+        return as_file(figure, "png", dpi=200)
+
+
+def _in_order(labels: Iterable[str]) -> list[str]:
+    """The curves, and then the notes."""
+    return sorted(labels, key=lambda label: label in (_NO_ERRORS, _LEFT_OUT))
+
+
 def _add_legend(figure: Figure, handles: dict[str, Any], width: float) -> float:
     """A legend in as many columns as fit into `width`. Returns its height; both are in inches."""
     letter, handle, row = _LEGEND_INCHES.values()
-    order = sorted(handles, key=lambda label: label in (_NO_ERRORS, _LEFT_OUT))
+    order = _in_order(handles)
     labels = [textwrap.fill(label, int((width - handle) / letter)) for label in order]
     columns = max(1, min(len(labels), int(width / (handle + letter * max(map(len, order))))))
     entries = [handles[label] for label in order]

@@ -36,10 +36,10 @@ def count(
         "squared_codeword_bit_errors": codeword_errors.square(),
         "undetected_errors": wrong & result.valid,
         "ml_errors": _is_likelier(frames, errors) & code.is_codeword(errors),
-        "invalid_frames": ~result.valid,
+        "invalid_frames": result.valid.logical_not(),
     }
     if result.proven is not None:
-        terms["unproven_frames"] = ~result.proven
+        terms["unproven_frames"] = result.proven.logical_not()
     columns = [*terms.values(), *(() if result.work is None else result.work.unbind(1))]
     sums = (torch.stack([column.long() for column in columns]) * counted).sum(1)
 

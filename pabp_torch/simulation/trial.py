@@ -40,7 +40,7 @@ def count(
     wrong = wrong_frames(frames, result)[:enough]
     size = int(wrong[-1]) + 1 if len(wrong) == enough else len(frames.sent)
     valid, iterations = result.valid.numpy()[:size], result.iterations.numpy()[:size]
-    errors = result.bits.numpy()[wrong] ^ frames.sent[wrong]
+    errors = (result.bits.numpy()[wrong] != frames.sent[wrong]).view(np.uint8)
     bit_errors, ml_errors = _examine(code, frames, errors, wrong)
     codeword_errors = np.count_nonzero(errors, axis=1)
     work = () if result.work is None else np.einsum("fc->c", result.work.numpy()[:size]).tolist()

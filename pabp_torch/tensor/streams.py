@@ -30,7 +30,7 @@ def pcg64(state: int, increment: int, count: int, device: torch.device) -> Tenso
     # Each step of the state is the step before it times the multiplier.
     step = first * (_PCG_MULTIPLIER - 1) + increment
     high, low = _sums_of_powers((count - 1).bit_length(), device)
-    high, low = _multiply_add((high[:count], low[:count]), step, first)
+    high, low = _multiply_add((high.narrow(0, 0, count), low.narrow(0, 0, count)), step, first)
     word, turn = high ^ low, shift_right(high, 58)
     # The sign is cleared before shifting, and then given its own place.
     kept = ((word & (2**63 - 1)) >> turn) | (shift_right(word, 63) << (63 - turn))

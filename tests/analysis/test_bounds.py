@@ -5,6 +5,7 @@ import pytest
 from scipy import special
 
 from pabp_torch.analysis.bounds import (
+    bsc_normal_approximation,
     hard_decision_rates,
     information_moments,
     normal_approximation,
@@ -57,3 +58,9 @@ def test_gain_is_the_shift_between_curves():
 @pytest.mark.parametrize("target", [0.1, 1e-4])
 def test_no_extrapolation_not_even_to_a_point_without_errors(target):
     assert crossing([*decade_per_db([2, 3]), Sample(4, 0, 0, 1e-6)], target) is None
+
+
+def test_the_bsc_approximation_crosses_one_half_at_its_capacity():
+    # A binary symmetric channel has capacity 1/2 at 1.77 dB.
+    fer = bsc_normal_approximation(np.array([1.75, 1.79]), n_bits=10**7, k_bits=5 * 10**6)
+    assert fer[0] > 0.9 > 0.1 > fer[1]

@@ -1,5 +1,7 @@
 import csv
+import signal
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -9,6 +11,8 @@ from pabp_torch.cli import app
 from pabp_torch.cli.decode import decode
 from pabp_torch.recordings import framing
 from pabp_torch.recordings.plausibility import looks_like_noise
+from pabp_torch.reporting import patience
+from tests import sweeps
 
 CODE = pabp.get_code("rs15_11", first_root=0)  # Unlike rs15_11, it shows a wrong sign.
 MESSAGES = np.random.default_rng(0).integers(0, 2, (12, CODE.k_bits), dtype=np.uint8)
@@ -117,6 +121,37 @@ def test_refusals_change_nothing(run, tmp_path, option, complaint):
         run(SOFT, option)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["link.npy", "soft.npy"]
     assert np.array_equal(np.load("soft.npy"), SOFT)
+
+
+@pytest.mark.parametrize(
+    ("code", "options", "name"),
+    [
+        ("rs15_11", [], "pabp_osd"),
+        ("bch7_4_product", [], "turbo_pabp"),
+        ("rs15_11", ["decoder.rho=2"], "hd_pabp"),
+        ("rs15_11", ["+decoder.threshold=2"], "hd_pabp"),
+    ],
+)
+def test_the_default_decoder_is_named(in_empty_folder, monkeypatch, capsys, code, options, name):
+    used, forward = [], pabp.Decoder.forward
+    monkeypatch.setattr(
+        pabp.Decoder, "forward", lambda self, llr: used.append(self.name) or forward(self, llr)
+    )
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    np.save("soft.npy", np.ones((2, pabp.get_code(code).n_bits)))
+    sweeps.run("decode", f"code={code}", "input=soft.npy", "output=out.npy", *options)
+    assert used[0] == name
+    assert f"Decoding with {name}" in capsys.readouterr().err
+
+
+def test_a_file_that_will_take_hours_is_pointed_out(run, monkeypatch):
+    monkeypatch.setattr(patience, "SILENT_SECONDS", 0.02)
+    said, forward = threading.Event(), pabp.Decoder.forward
+    monkeypatch.setattr(
+        patience._log, "warning", lambda text: (print(text, file=sys.stderr), said.set())
+    )
+    monkeypatch.setattr(pabp.Decoder, "forward", lambda *both: said.wait(30) and forward(*both))
+    assert "this file may take hours. A faster decoder is layered_pabp" in run(SOFT, "decoder=abp")
 
 
 def test_the_weights_are_an_input_too(run):

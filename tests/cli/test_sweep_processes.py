@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -107,7 +108,7 @@ def test_two_ranks_count_like_one_although_a_rank_dies(tmp_path):
     assert [row["stopped_by"] for row in counts_in(folder)] == ["min_errors", "max_frames"]
 
 
-def test_the_slurm_config_runs_on_submitits_local_executor(tmp_path, monkeypatch):
+def test_the_slurm_config_runs_on_submitits_local_executor(tmp_path, monkeypatch, capsys):
     pytest.importorskip("hydra_plugins.hydra_submitit_launcher")
     import submitit
 
@@ -118,6 +119,8 @@ def test_the_slurm_config_runs_on_submitits_local_executor(tmp_path, monkeypatch
     monkeypatch.setattr(submitit, "AutoExecutor", local_executor)
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     run("sweep", "-m", *SWEEP, "hydra/launcher=slurm", "min_errors=5,6", f"output_dir={tmp_path}")
+    logs = re.search("Logs: (.*) and", capsys.readouterr().err)[1].replace("<job>", "*")
+    assert len(list(tmp_path.glob(str(Path(logs).relative_to(tmp_path))))) == 2
     for errors in (5, 6):
         rows = counts_in(tmp_path / f"rs31_25-bm-min_errors_{errors}")
         assert [row["frame_errors"] for row in rows] == [str(errors)] * 2

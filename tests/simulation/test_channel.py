@@ -24,10 +24,26 @@ def test_awgn_llr_has_the_error_rate_of_bpsk():
     assert_true_llrs(llr.numpy(), bits.numpy(), special.ndtr(-np.sqrt(10**0.3)))
 
 
-def test_awgn_llr_takes_a_level_for_each_frame():
-    levels, generator = torch.tensor([[0.0], [10.0]]), torch.Generator().manual_seed(0)
-    llr = pabp.awgn_llr(torch.zeros(2, 50_000), levels, 1.0, generator=generator)
-    assert llr.mean(1).tolist() == pytest.approx([4, 40], rel=0.02)
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("shape", "levels", "axis"),
+    [
+        ((2, 50_000), [[0.0], [10.0]], 0),
+        ((2, 50_000), [0.0, 10.0], 0),
+        ((3, 2, 20_000), [[0.0, 10.0]] * 3, 1),
+        ((50_000, 2), [0.0, 10.0], 1),
+    ],
+)
+def test_awgn_llr_takes_a_level_for_each_frame_or_bit(shape, levels, axis):
+    generator = torch.Generator().manual_seed(0)
+    llr = pabp.awgn_llr(torch.zeros(shape), torch.tensor(levels), 1.0, generator)
+    assert llr.movedim(axis, 0).flatten(1).mean(1).tolist() == pytest.approx([4, 40], rel=0.02)
+
+
+def test_awgn_llr_warns_where_the_levels_fit_both_ways():
+    with pytest.warns(UserWarning, match="taken along the bits"):
+        llr = pabp.awgn_llr(torch.zeros(2, 2), torch.tensor([-20.0, 40.0]), 1.0)
+    assert (llr > 1000).tolist() == [[False, True]] * 2
 
 
 def test_awgn_llr_stays_on_the_device():
@@ -39,6 +55,7 @@ def test_awgn_llr_stays_on_the_device():
     ("bits", "level", "rate", "cause"),
     [
         ([0, 1], float("nan"), 0.5, "ebn0_db"),
+        ([[0, 1]] * 3, torch.zeros(4), 0.5, "fits neither"),
         ([0, 1], 3, 0, "rate"),
         ([0, 1], 0.5, 3, "rate"),
         ([-1, 1], 3, 0.5, "0 or 1"),

@@ -7,11 +7,12 @@ import pytest
 import torch
 from scipy import special
 
+from pabp_torch._deadline import Overtime
 from pabp_torch.simulation import worker as worker_module
 from pabp_torch.simulation.counts import Counts, binomial_interval
 from pabp_torch.simulation.monte_carlo import Limits, Pace, Point, simulate
 from pabp_torch.simulation.ranks import Ranks, choose_device
-from pabp_torch.simulation.worker import Order, Report
+from pabp_torch.simulation.worker import Order, Report, Worker
 from tests.sweeps import make_worker
 
 LIMITS = Limits(min_errors=150, keep_failures=20)
@@ -108,6 +109,22 @@ def test_max_seconds_ends_a_point():
     worker.decoder.seconds_per_frame = 0.01
     point = finish(Limits(max_seconds=0.1, max_frames=1000), worker)
     assert point.stopped_by == "max_seconds"
+
+
+def test_frames_after_a_dropped_batch_are_not_counted(monkeypatch):
+    worker, trial = make_worker(batch_size=5), Worker.trial
+
+    def gives_up_at_frame_40(self, level, start, stop, **options):
+        if start <= 40 < stop:
+            raise Overtime
+        return trial(self, level, start, stop, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Worker, "trial", gives_up_at_frame_40)
+        rounds = simulate(Point(0.0), LIMITS, worker, RanksInOneProcess(3, worker))
+        counts = next(itertools.islice(rounds, 9, None)).counts
+    assert 35 <= counts.frames <= 40
+    assert counts == worker.trial(0.0, 0, counts.frames, keep=20)
 
 
 def test_compile_time_is_reported_apart(monkeypatch):

@@ -1,0 +1,195 @@
+"""The files in tests/stored were written by version 0.1.0, with the commands below."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from tensorboard.backend.event_processing.event_multiplexer import EventMultiplexer
+
+import pabp_torch as pabp
+from pabp_torch.decoders.weights import save_weights
+from pabp_torch.reporting.events import Events
+from tests.sweeps import counts_in, read_csv, run
+
+COMMANDS = {
+    "bm": "code=rs15_11 decoder=bm ebn0_db=[4,5] min_errors=20",
+    "hd_pabp": "code=rs15_11 decoder=hd_pabp ebn0_db=[2,3] min_errors=10",
+    "saturated": "code=rs15_11 decoder=abp ebn0_db=2 min_errors=10 llr_bits=8 llr_limit=127",
+    "turbo_pabp": "code=product code.rows=bch7_4 decoder=turbo_pabp ebn0_db=1 min_errors=10",
+    "trained": "code=bch63_45 decoder=abp decoder.weights=weights.pt ebn0_db=2 min_errors=10",
+}
+ARCHIVE = "superseded-revision-1"
+
+pytestmark = pytest.mark.usefixtures("in_empty_folder", "no_figure")
+
+
+@pytest.fixture(autouse=True)
+def stored(tmp_path):
+    shutil.copytree(Path(__file__).parents[1] / "stored", tmp_path, dirs_exist_ok=True)
+
+
+def again(name, *changes):
+    run("sweep", *COMMANDS[name].split(), f"output_dir={name}", *changes)
+    return read_csv(Path(name, "results.csv"))
+
+
+def files_in(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir() if path.is_file()}
+
+
+def legend_of(results):
+    return [text.get_text() for text in pabp.plot(results, bounds=[]).legends[0].get_texts()]
+
+
+@pytest.mark.parametrize("name", ["bm", "turbo_pabp", "trained"])
+def test_a_stored_sweep_opens_whole_and_goes_on(name):
+    before = read_csv(Path(name, "results.csv"))
+    assert pabp.plot(name).axes[0].lines[0].get_ydata()[0] == float(before[0]["fer"])
+    assert all(old.items() <= new.items() for old, new in zip(before, again(name), strict=True))
+    again(name, "min_errors=30")
+    again(name, "min_errors=30", "output_dir=fresh")
+    for resumed, fresh in zip(counts_in(Path(name)), counts_in(Path("fresh")), strict=True):
+        unknown = [key for key in fresh if key.startswith("codeword_")]
+        assert float(fresh["codeword_ber"]) > 0
+        assert resumed == fresh | dict.fromkeys(unknown, "")
+
+
+@pytest.mark.parametrize(
+    ("name", "key"),
+    [
+        ("trained", "decoder.degree2"),
+        ("turbo_pabp", "decoder.exchange"),
+        ("turbo_pabp", "decoder.component.local_iterations"),
+        ("turbo_pabp", "+decoder.component.degree2"),
+    ],
+)
+def test_an_option_that_a_stored_sweep_lacks_is_at_its_default(name, key):
+    path, option = Path(name, "state.json"), key.rpartition(".")[2]
+    state = json.loads(path.read_text())
+    state["identity"].pop(key, None)
+    state["identity"].get("decoder.component", {}).pop(option, None)
+    path.write_text(json.dumps(state))
+    other = {"degree2": "true", "exchange": "posterior", "local_iterations": "2"}[option]
+    with pytest.raises(SystemExit, match=f"{option} is .* there"):
+        again(name, f"{key}={other}")
+    again(name)
+    assert not Path(name, ARCHIVE).exists()
+
+
+@pytest.fixture
+def revised(monkeypatch):
+    monkeypatch.setattr(pabp.BerlekampMassey, "revision", 2)
+
+
+def test_another_revision_starts_afresh_beside_the_old_files(revised, capsys):
+    events = Events("pabp-sweep")
+    events.scalar("old", 4000, 1.0)
+    events.write(Path("bm"))
+    Path("bm/failed_4dB.npy").write_text("frames")
+    before = files_in("bm")
+    rows = again("bm", "ebn0_db=3", "decoder.backend=kernel")
+    assert "starts afresh" in capsys.readouterr().err
+    assert [(row["ebn0_db"], row["revision"]) for row in rows] == [("3.0", "2")]
+    assert sorted(files_in(f"bm/{ARCHIVE}").values()) == sorted(before.values())
+    runs = EventMultiplexer().AddRunsFromDirectory("bm").Reload().Runs()
+    assert list(runs) == ["."] and "old" not in runs["."]["scalars"]
+
+    assert len(legend_of("bm")) == 1
+    assert legend_of(f"bm/{ARCHIVE}") == ["Berlekamp-Massey, superseded revision 1"]
+    assert legend_of(["bm", f"bm/{ARCHIVE}"])[0].endswith("revision 2")
+
+
+def test_another_revision_of_another_sweep_is_refused(revised):
+    for change in ("seed=1", "decoder=abp", "channel=bsc", "+code.first_root=0"):
+        with pytest.raises(SystemExit, match="a different sweep"):
+            again("bm", change)
+    assert not Path("bm", ARCHIVE).exists()
+
+
+def test_an_archive_is_never_overwritten(monkeypatch):
+    before = files_in("bm")
+    for revision in (2, 1, 2):
+        monkeypatch.setattr(pabp.BerlekampMassey, "revision", revision)
+        again("bm")
+    assert len(list(Path("bm").glob("superseded-*/results.csv"))) == 3
+    assert files_in(f"bm/{ARCHIVE}") == before
+
+
+@pytest.mark.parametrize("step", ["replace", "rename", "unlink"])
+def test_a_crash_while_setting_aside_loses_nothing(revised, monkeypatch, step):
+    def crash(*_, **__):
+        raise OSError("the power is off")
+
+    before = files_in("bm")
+    with monkeypatch.context() as patch, pytest.raises(SystemExit, match="power"):
+        patch.setattr(os, step, crash)
+        again("bm")
+    assert again("bm")[0]["revision"] == "2"
+    assert [path.name for path in Path("bm").glob("*/")] == [ARCHIVE]
+    assert files_in(f"bm/{ARCHIVE}") == before
+
+
+@pytest.mark.filterwarnings("ignore:llr_limit")
+def test_a_sweep_with_saturated_llrs_starts_afresh():
+    assert again("saturated")[0]["revision"] == "2"
+    assert Path("saturated", ARCHIVE).exists()
+    for number, change in enumerate(["llr_limit=50", "llr_bits=null", "decoder=bm"]):
+        again("saturated", change, f"output_dir=out{number}")
+        assert read_csv(Path(f"out{number}/results.csv"))[0]["revision"] == "1"
+
+
+def test_the_stored_hd_pabp_is_kept_only_by_its_own_revision():
+    again("hd_pabp")
+    changed = pabp.get_decoder("hd_pabp", pabp.get_code("rs15_11")).revision > 1
+    assert Path("hd_pabp", ARCHIVE).exists() == changed
+
+
+def options_with_weights(*changes):
+    again("trained", "output_dir=out", *changes)
+    return json.loads(Path("out/state.json").read_text())["identity"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "rho"),
+    [
+        ([], 1),
+        (["decoder.rho=0"], 0),
+        (["--config-dir=conf", "experiment=plain"], 0),
+        (["--config-dir=conf", "decoder=plain"], 0),
+    ],
+)
+def test_an_option_beside_weights_counts_although_it_is_the_default(changes, rho):
+    for group, text in [
+        ("experiment", "decoder: {rho: 0}"),
+        ("decoder", "{defaults: [abp], rho: 0}"),
+    ]:
+        Path("conf", group).mkdir(parents=True)
+        Path("conf", group, "plain.yaml").write_text(text)
+    assert options_with_weights(*changes)["decoder.rho"] == rho
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ("decoder.max_iterations=50", "trained with max_iterations=3"),
+        ("curves=[{options:{max_iterations:50}}]", "trained with max_iterations=3"),
+        ("decoder.message_weight=1.0", "replace message_weight"),
+    ],
+)
+def test_a_default_that_the_weights_cannot_follow_is_refused(change, cause):
+    with pytest.raises(SystemExit, match=cause):
+        options_with_weights(change)
+
+
+@pytest.mark.filterwarnings("error")
+def test_weights_from_another_code_come_with_a_warning():
+    pabp.get_decoder("abp", pabp.get_code("bch63_45"), weights="weights.pt")
+    with pytest.warns(UserWarning, match="trained on bch63_45, and may not suit rs15_11"):
+        pabp.get_decoder("abp", pabp.get_code("rs15_11"), weights="weights.pt")
+    one, other = pabp.LinearCode([[1, 1, 0], [0, 1, 1]]), pabp.LinearCode([[1, 1, 0], [0, 0, 1]])
+    save_weights(pabp.get_decoder("abp", one, learnable=True), Path("new.pt"))
+    pabp.get_decoder("abp", one, weights="new.pt")
+    with pytest.warns(UserWarning, match="another code of that name"):
+        pabp.get_decoder("abp", other, weights="new.pt")

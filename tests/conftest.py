@@ -1,0 +1,14 @@
+import pytest
+
+
+@pytest.fixture
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def no_figure(monkeypatch):
+    """Drawing takes most of a short sweep's time."""
+    header = b"\0" * 24
+    monkeypatch.setattr("pabp_torch.reporting.dashboard.draw_curve", lambda folder: None)
+    monkeypatch.setattr("pabp_torch.reporting.dashboard._card", lambda results: header)

@@ -1,0 +1,158 @@
+"""The sweep's path for accelerators, on CPU and fake tensors and with mocked devices."""
+
+import dataclasses
+import json
+
+import numpy as np
+import pytest
+import torch
+from torch._subclasses import FakeTensorMode
+from torch.utils._python_dispatch import TorchDispatchMode
+
+import pabp_torch as pabp
+from pabp_torch.simulation import device_trial, placement
+from pabp_torch.simulation.channel import Channel
+from pabp_torch.simulation.source import FrameSource
+from pabp_torch.simulation.worker import DeviceWorker, Worker
+from pabp_torch.tensor import streams
+from tests.sweeps import Guesser, make_worker
+
+CPU, GPU = torch.device("cpu"), torch.device("cuda", 0)
+CHANNELS = [Channel(), Channel(name="rayleigh"), Channel(name="bsc"), Channel(llr_bits=3)]
+
+
+@pytest.mark.parametrize("count", [1, 2, 5000])
+def test_pcg64_is_numpys(count):
+    generator = np.random.PCG64(count).advance(2**70)
+    state = generator.state["state"]
+    words = streams.pcg64(state["state"], state["inc"], count, CPU)
+    assert np.array_equal(words.numpy().view(np.uint64), generator.random_raw(count))
+
+
+@pytest.mark.parametrize("channel", CHANNELS[:3])
+@pytest.mark.parametrize("name", ["bch7_4", "rs31_25", "ebch128_64", "rs15_11_product"])
+def test_a_device_draws_the_frames_of_the_cpu(name, channel):
+    source, start = FrameSource(pabp.get_code(name), channel, 3, 2.5), 10**12 + 7
+    expected, frames = source.draw(start, start + 99), source.draw_on(CPU, start, start + 99)
+    assert np.array_equal(frames.sent, expected.sent)
+    np.testing.assert_allclose(frames.llr, expected.llr, rtol=1e-5, atol=2e-5)
+
+
+@pytest.mark.parametrize("channel", CHANNELS)
+@pytest.mark.parametrize("enough", [None, 1, 40, 10**6])
+def test_a_device_counts_as_the_cpu_does(channel, enough):
+    worker = make_worker(channel=channel, llr_sign="p1/p0")
+    on_device = DeviceWorker(decoder=worker.decoder, channel=channel, seed=0)
+    counts = on_device.trial(1.0, 50, 2050, enough, keep=7)
+    assert counts == worker.trial(1.0, 50, 2050, enough, keep=7)
+    assert counts.frame_errors
+
+
+def test_a_batch_needs_one_read_and_no_float64(monkeypatch):
+    class NoDoubles(TorchDispatchMode):
+        def __torch_dispatch__(self, operator, types, arguments=(), options=None):
+            result = operator(*arguments, **options or {})
+            assert getattr(result, "dtype", None) != torch.float64
+            return result
+
+    class Read(Exception):
+        pass
+
+    def read(tensor):
+        raise Read(len(tensor), tensor.device)
+
+    code = pabp.get_code("rs15_11")
+    monkeypatch.setattr(streams, "_sums_of_powers", streams._sums_of_powers.__wrapped__)
+    monkeypatch.setattr(torch.Tensor, "cpu", read)
+    # A fake tensor has no values, so any other read would raise something else.
+    with FakeTensorMode(allow_non_fake_inputs=True), NoDoubles(), pytest.raises(Read) as caught:
+        frames = FrameSource(code, Channel(name="rayleigh", llr_bits=4), 0, 3).draw_on(GPU, 5, 105)
+        bits = (frames.llr < 0).to(torch.uint8)
+        result = pabp.DecodeResult(bits, frames.llr, code.is_codeword(bits), bits.sum(1))
+        device_trial.count(code, frames, result, first=5, enough=3, keep=2)
+    assert caught.value.args == (9 + 100, GPU)
+
+
+@pytest.fixture
+def machine(monkeypatch, in_empty_folder, no_figure):
+    """A GPU whose work the CPU does, at the given rates. `used` has the devices of the batches."""
+
+    @dataclasses.dataclass
+    class Machine:
+        backend: str = "triton"
+        gpu_rate: float = 200.0
+        used: set = dataclasses.field(default_factory=set)
+
+    def trial(worker, *arguments, real=Worker.trial, **options):
+        machine.used.add(worker.device)
+        return real(dataclasses.replace(worker, device=CPU), *arguments, **options)
+
+    def rate(worker, _):
+        return 100.0 if worker.device == CPU else machine.gpu_rate + 0
+
+    def backend_for(_, device):
+        return "kernel" if device == CPU else machine.backend
+
+    machine = Machine()
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    monkeypatch.setattr(Guesser, "backend_for", backend_for, raising=False)
+    monkeypatch.setattr(placement, "frames_per_second", rate)
+    for kind in (Worker, DeviceWorker):
+        monkeypatch.setattr(kind, "trial", trial)
+    return machine
+
+
+def sweep(frames):
+    decoder = make_worker().decoder
+    return pabp.sweep(decoder.code, decoder, 3, max_frames=frames, output_dir="out")
+
+
+@pytest.mark.parametrize(
+    ("changes", "device", "news"),
+    [
+        ({}, GPU, "Using the triton back end on cuda:0: 200 frames/s, against 100"),
+        ({"gpu_rate": 50}, CPU, "Using the kernel back end on cpu: 100 frames/s, against 50"),
+        ({"backend": "kernel"}, CPU, "has no kernel for cuda:0"),
+        ({"gpu_rate": None}, CPU, "since cuda:0 failed"),
+    ],
+)
+def test_auto_takes_the_faster_and_keeps_it(machine, capsys, tmp_path, changes, device, news):
+    vars(machine).update(changes)
+    sweep(10)
+    assert news in capsys.readouterr().err
+    machine.backend, machine.gpu_rate = "triton", 1 if device == GPU else 1e9
+    assert sweep(20)[0]["frames"] == 20
+    assert machine.used == {device}
+    stored = json.loads((tmp_path / "out/state.json").read_text())["backend"]
+    assert stored == ("triton" if device == GPU else "kernel")
+
+
+def test_a_back_end_that_is_gone_is_left_only_on_request(machine, monkeypatch):
+    sweep(10)
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    assert sweep(10)[0]["frames"] == 10
+    with pytest.raises(ValueError, match=r"began on the triton back end.*device=cpu"):
+        sweep(20)
+    assert "not triton" in placement.place(make_worker(), "cpu", ebn0_db=3, resumed="triton").reason
+
+
+def test_mps_takes_the_same_way(machine, monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
+    for machine.backend, device in [("kernel", "cpu"), ("tensor", "mps")]:
+        for asked in ("auto", "mps"):
+            worker = placement.place(make_worker(), asked, ebn0_db=3, resumed=None).worker
+            assert (worker.device.type, type(worker) is Worker) == (device, device == "cpu")
+
+
+def test_timing_divides_frames_by_seconds_and_outlasts_a_slow_first_call(monkeypatch):
+    clock = [0.0]
+
+    def trial(_, level, start, stop):
+        clock[0] += (stop - start) / 1000 + 30 * (clock[0] == 0)
+
+    monkeypatch.setattr(Worker, "trial", trial)
+    monkeypatch.setattr(placement, "time", type("Clock", (), {"perf_counter": lambda: clock[0]}))
+    assert placement.frames_per_second(make_worker(batch_size=10**6), 3) == pytest.approx(1000)
+    assert clock[0] < 32
