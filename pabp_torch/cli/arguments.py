@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from pabp_torch._conf import CONF_DIR
 from pabp_torch._paths import user_path
 
 FOLDER_FLAGS = ("--config-dir", "-cd", "--config-path", "-cp")
@@ -23,6 +24,8 @@ def for_hydra(arguments: Sequence[str]) -> list[str]:
             overrides.append(_quoted(argument, multirun))
         else:
             flags.append(argument)
+    if {"--config-path", "-cp"} & set(flags) and not {"--config-dir", "-cd"} & set(flags):
+        flags += ["--config-dir", str(CONF_DIR)]  # For what the user's folder lacks.
     return overrides + flags  # argparse takes no flag between two overrides.
 
 

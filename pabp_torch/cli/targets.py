@@ -56,5 +56,5 @@ def _root_cause(error: BaseException) -> BaseException:
 def _let_users_modules_be_found() -> None:
     """Beside their configs, or in the working folder; installed packages keep the first say."""
     sources = HydraConfig.get().runtime.config_sources
-    folders = [source.path for source in sources if source.provider == "command-line"]
+    folders = [source.path for source in sources if source.provider in ("main", "command-line")]
     sys.path += [path for path in (str(Path.cwd()), *folders) if path not in sys.path]

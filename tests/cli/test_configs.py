@@ -151,6 +151,8 @@ def test_a_range_of_levels(levels):
 def test_a_users_own_primary_config():
     write("study", "defaults: [sweep, _self_]\nseed: 3\ncurves: [{decoder: bm}]\n")
     assert sweep("--config-name", "study", *SMALL)[0]["seed"] == "3"
+    run("sweep", "--config-path=conf", "--config-name=study", *SMALL, "output_dir=path")
+    assert Path("path/rs15_11-bm/results.csv").exists()
 
 
 def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
