@@ -7,6 +7,9 @@ from benchmarks.measure import Table, source_of
 
 _CASES = [
     ("rs31_25", 3.0, 20_000, ["osd", "ml", "pabp_osd"]),
+    ("ebch32_26", 6.0, 1_000_000, ["osd", "ml", "pabp_osd"]),
+    ("bch63_51", 5.5, 1_000_000, ["pabp_osd"]),
+    ("rm128_99", 4.0, 50_000, ["osd", "ml", "pabp_osd"]),
     ("ebch128_64", 2.0, 10_000, ["osd", "pabp_osd"]),
     ("rs255_239", 4.5, 1000, ["pabp_osd"]),
 ]
@@ -22,7 +25,7 @@ def calibration(seconds: float) -> Table:
         sent, _, llr = map(torch.from_numpy, source.draw(0, count))
         # Noise is the slowest input of a search. One kind has no signal; the other is a signal
         # that is no codeword.
-        words = torch.randint(2, (count // 10, source.code.n_bits), generator=generator)
+        words = torch.randint(2, (min(count // 10, 1000), source.code.n_bits), generator=generator)
         random_words = pabp.awgn_llr(words, ebn0_db, source.code.rate, generator=generator)
         deviation = (8 * source.code.rate * 10 ** (ebn0_db / 10)) ** 0.5
         silence = deviation * torch.randn(words.shape, generator=generator)

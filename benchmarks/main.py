@@ -2,13 +2,14 @@
 
 import argparse
 
-from benchmarks import commands, confidence, library, races
+from benchmarks import commands, confidence, library, outliers, races
 from pabp_torch.reporting.terminal import print_table
 
 SECTIONS = {
     "peers": races.against_peers,
     "decoders": races.every_decoder,
     "confidence": confidence.calibration,
+    "outliers": outliers.one_outlier,
     "threads": library.threads,
     "latency": library.latency,
     "memory": library.memory,

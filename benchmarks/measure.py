@@ -37,7 +37,14 @@ class Timing(NamedTuple):
 
 
 def source_of(code: str, ebn0_db: float) -> FrameSource:
-    return FrameSource(pabp.get_code(code), Channel(), seed=0, ebn0_db=ebn0_db)
+    built = _reed_muller() if code == "rm128_99" else pabp.get_code(code)
+    return FrameSource(built, Channel(), seed=0, ebn0_db=ebn0_db)
+
+
+def _reed_muller() -> pabp.Code:
+    """RM(4, 7), whose checks are the monomials of degree up to 2: a code with many light words."""
+    points = np.arange(128)
+    return pabp.LinearCode([points & mask == mask for mask in range(128) if mask.bit_count() <= 2])
 
 
 def ours(code: pabp.Code, name: str, backend: str = "auto") -> Decode:

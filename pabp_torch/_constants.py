@@ -15,5 +15,11 @@ CERTAIN = 50.0
 """Past this cost, a bit that no listed codeword flips only gains in |LLR| what it has extra."""
 LEAST_LLR = 1e-6
 """The soft output of a bit whose own probability speaks against the best codeword."""
+WEIGHTS = 32
+"""A search knows the code's spectrum below this weight, less one, and takes the rest for random."""
+FREE_WEIGHTS = 8
+"""It tells apart so many weights of the free bits; the last stands for all larger ones."""
+UNDERFLOW = 1e-30
+"""A probability below this is lost in float32, and is taken to be this large."""
 LOG_RANGE = 30.0
 """The most, as a logarithm, by which the code's mean mass may exceed the frame's own."""

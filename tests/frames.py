@@ -1,8 +1,19 @@
 """Seeded frames for tests of decoders."""
 
+import functools
+
 import torch
 
 import pabp_torch as pabp
+
+
+def reed_muller(order, m):
+    """A code with far more light words than a random one."""
+    return pabp.LinearCode(_polar_transform(m)[:, _polar_transform(m).sum(0) >= 2 ** (order + 1)].T)
+
+
+def _polar_transform(m):
+    return functools.reduce(torch.kron, [torch.tensor([[1, 0], [1, 1]])] * m)
 
 
 def noisy_frames(code, ebn0_db, count, seed=0):

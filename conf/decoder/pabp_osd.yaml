@@ -9,6 +9,7 @@ perturbation: 0.35
 damping: 1.0
 rho: null
 hard_assist: true
+outliers: 1.0e-4
 seed: 0
 min_confidence: 0.0
 llr_sign: p0/p1

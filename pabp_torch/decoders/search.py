@@ -7,16 +7,16 @@ import torch
 from torch import Tensor
 
 from pabp_torch import _checks
-from pabp_torch._constants import LIST_MARGIN
+from pabp_torch._constants import FREE_WEIGHTS, LIST_MARGIN, WEIGHTS
 from pabp_torch.codes import AlgebraicCode, Code, LinearCode
-from pabp_torch.decoders.algebraic import AlgebraicTables
+from pabp_torch.codes.spectrum import log_spectrum, random_spectrum
+from pabp_torch.decoders.assistance import NO_ALGEBRA, OUTLIERS, Assistance
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.iterative import MAX_ITERATIONS
 from pabp_torch.decoders.perturbation import no_draws
 from pabp_torch.decoders.result import DecodeResult, from_arrays
 from pabp_torch.decoders.schedules import rule_forms, schedule_forms
 from pabp_torch.kernels import iteration
-from pabp_torch.kernels.algebraic import NO_CORRECTOR
 from pabp_torch.kernels.jit.simd import padded
 from pabp_torch.kernels.packed import pack
 from pabp_torch.kernels.search import ordered
@@ -24,6 +24,7 @@ from pabp_torch.kernels.search.basis import new_basis
 from pabp_torch.kernels.search.candidates import new_candidates
 from pabp_torch.kernels.search.collision import new_collisions
 from pabp_torch.kernels.search.judge import Effort, Searcher
+from pabp_torch.kernels.search.rivals import new_rivals
 from pabp_torch.kernels.selection import Selection
 from pabp_torch.tensor.search import ordered as tensor_ordered
 
@@ -39,11 +40,14 @@ class ListDecoder(Decoder):
     """
 
     code_type = LinearCode
+    soft_revision = 2
 
     def __init__(self, code: Code, *, min_confidence: float, llr_sign: str, backend: str) -> None:
         super().__init__(code, llr_sign=llr_sign, backend=backend)
         self.min_confidence = _checks.number("min_confidence", min_confidence, 0, 1)
         self._matrix = pack(self.decoded_code.independent_checks)
+        self._densities = _densities(self.decoded_code)
+        self.revision = 2 if self.min_confidence else 1
 
     def _result(self, confidence: np.ndarray, **fields: np.ndarray) -> DecodeResult:
         return from_arrays(confidence=confidence, valid=confidence >= self.min_confidence, **fields)
@@ -87,12 +91,17 @@ class OrderedStatistics(ListDecoder):
         return (rows + 63) // 64 * 64 * max(n_bits, 32)
 
     def _decode_kernel(self, llr: Tensor) -> DecodeResult:
-        output = ordered.decode(llr.numpy(), self._matrix, ordered.FixedOrder(self.order))
+        output = ordered.decode(
+            llr.numpy(), self._matrix, self._densities, ordered.FixedOrder(self.order)
+        )
         return self._result(**output._asdict())
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
         checks = torch.tensor(self.decoded_code.independent_checks, device=llr.device)
-        output, iterations, confidence, proven = tensor_ordered.decode(llr, checks, self.order)
+        densities = torch.tensor(self._densities, device=llr.device)
+        output, iterations, confidence, proven = tensor_ordered.decode(
+            llr, checks, densities, self.order
+        )
         confidence = confidence.to(llr.dtype)
         return DecodeResult(
             bits=(output < 0).to(torch.uint8),
@@ -136,9 +145,12 @@ class MaximumLikelihood(ListDecoder):
             tolerance=_checks.number("tolerance", tolerance, 0, 1),
             margin=_checks.number("margin", margin, 0, LIST_MARGIN),
         )
+        self.revision = 2 if tolerance else self.revision
 
     def _decode_kernel(self, llr: Tensor) -> DecodeResult:
-        return self._result(**ordered.decode(llr.numpy(), self._matrix, self._strategy)._asdict())
+        return self._result(
+            **ordered.decode(llr.numpy(), self._matrix, self._densities, self._strategy)._asdict()
+        )
 
 
 class SearchingBP(ListDecoder):
@@ -159,6 +171,8 @@ class SearchingBP(ListDecoder):
         rho: How many pivots go to bits whose sign has changed, or else to the next weakest.
             None takes a quarter, and at most 2.
         hard_assist: Try Berlekamp-Massey on each iteration's signs, if the code is RS or BCH.
+        outliers: For `hard_assist`: the probability that a frame has symbols that are wrong at
+            full confidence.
         seed: For the perturbations, which all frames share.
     """
 
@@ -176,6 +190,7 @@ class SearchingBP(ListDecoder):
         damping: float = 1.0,
         rho: int | None = None,
         hard_assist: bool = True,
+        outliers: float = OUTLIERS,
         seed: int = 0,
         min_confidence: float = 0.0,
         llr_sign: str = "p0/p1",
@@ -210,22 +225,23 @@ class SearchingBP(ListDecoder):
         )
         algebraic = isinstance(self.decoded_code, AlgebraicCode)
         assisted = _checks.flag("hard_assist", hard_assist) and algebraic
-        self._tables = AlgebraicTables(self.decoded_code) if assisted else None
+        outliers = _checks.number("outliers", outliers, 0, 1)
+        self._assistance = Assistance(self.decoded_code, outliers) if assisted else None
+        self.revision = 2
 
     def _decode_kernel(self, llr: Tensor) -> DecodeResult:
         frames, n_bits = llr.shape
-        confidence, changed = np.empty(frames, np.float32), np.empty(frames, np.bool_)
+        confidence = np.empty(frames, np.float32)
 
         def new_judge() -> Searcher:
             return Searcher(
                 effort=self._effort,
-                corrector=self._tables.for_kernel() if self._tables else NO_CORRECTOR,
+                algebra=self._assistance.for_kernel() if self._assistance else NO_ALGEBRA,
                 word=np.zeros(n_bits, np.uint8),
-                found=new_candidates(n_bits, self._matrix),
+                found=new_candidates(n_bits, self._matrix, new_rivals(self._densities, n_bits, 0)),
                 basis=new_basis(n_bits, self._matrix),
                 collisions=new_collisions(self._effort.list_size),
                 confidence=confidence,
-                changed=changed,
             )
 
         output = iteration.decode(
@@ -236,5 +252,16 @@ class SearchingBP(ListDecoder):
             lambda: schedule_forms("layered").new_kernel(self._matrix, n_bits),
             new_judge,
         )
-        iterations = np.maximum(output.iterations, changed)
-        return self._result(confidence, bits=output.bits, llr=output.llr, iterations=iterations)
+        return self._result(
+            confidence, bits=output.bits, llr=output.llr, iterations=output.iterations
+        )
+
+
+def _densities(code: LinearCode) -> np.ndarray:
+    """At each distance from a codeword, the share of codewords among the words, over 2^-M."""
+    spectrum = log_spectrum(code, WEIGHTS - 2)
+    excess = spectrum - random_spectrum(code, np.arange(len(spectrum)))
+    densities = np.ones(WEIGHTS + FREE_WEIGHTS)
+    densities[: len(spectrum)] = np.exp(excess.clip(max=500))
+    densities[0] = 0  # That is the codeword itself.
+    return densities

@@ -34,7 +34,7 @@ class Assistant(NamedTuple):
             self.trusted[0] = True
         elif erased:
             self._consider(frame, 0)
-        return clean
+        return clean or self.trusted[0]
 
     @inline
     def after_elimination(self, frame: Frame, iteration: int) -> bool:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pabp_torch.kernels.elimination import connect, eliminate
-from pabp_torch.kernels.frame import Frame, damp, new_frame, restart
+from pabp_torch.kernels.frame import Frame, damp, is_codeword, new_frame, restart
 from pabp_torch.kernels.jit.compiler import Array, copy, float32, inline, kernel
 from pabp_torch.kernels.jit.denormals import flush_denormals, restore_denormals
 from pabp_torch.kernels.jit.threads import Worker, for_frames, halted, new_halt
@@ -117,7 +117,7 @@ def _iterate(
 ) -> int:
     """Decode one frame, and return the number of iterations that it took."""
     if judge.begin(frame) and plan.min_iterations == 0:
-        return 0
+        return 0 if is_codeword(frame) else 1
     for iteration in range(len(plan.damping)):
         if halted(frame.halt):
             break

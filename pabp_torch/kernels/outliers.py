@@ -8,9 +8,13 @@ place of their |LLR|. docs/algorithms.md has the model.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from pabp_torch._constants import HARD_SHARE, KNOWN_LLR
 from pabp_torch.kernels.algebraic import Corrector, correct, find_erasures
 from pabp_torch.kernels.jit.compiler import Array, inline, part, stage
+from pabp_torch.kernels.jit.elementary import exp
+from pabp_torch.kernels.jit.simd import LANES, broadcast, load, minimum, sum_lanes
 
 
 @part
@@ -79,8 +83,8 @@ class Algebra(NamedTuple):
     @stage
     def log_beyond_radius(self, channel: Array) -> float:
         """The log of a bound on the probability that the noise puts more than t symbols wrong."""
-        expected = 0.0
-        for j in range(len(channel)):
-            expected += math.exp(-min(abs(channel[j]), 700.0))
-        beyond = len(self.penalties)
+        odds = broadcast(0.0)
+        for j in range(0, len(channel), LANES):
+            odds += exp(-minimum(abs(load(channel, j)), 80))
+        beyond, expected = len(self.penalties), np.float64(sum_lanes(odds))
         return min(beyond * math.log(expected) - math.lgamma(beyond + 1), 0.0)

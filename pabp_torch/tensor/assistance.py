@@ -35,8 +35,7 @@ class Assistant(Cheapest):
             self._channel
         )
         self._least, self._trusted = self._least.masked_fill(last, 0), self._trusted | last
-        self._consider(index, llr)
-        return self.is_codeword(llr)
+        return self.after_update(index, llr)
 
     def after_update(self, index: Tensor, llr: Tensor) -> Tensor:
         self._consider(index, llr)

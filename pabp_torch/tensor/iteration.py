@@ -66,6 +66,7 @@ def decode(llr: Tensor, plan: Plan, judge: FirstCodeword) -> Output:
     iterations, work, history = torch.zeros_like(index), work_of(llr), []
 
     finished = judge.begin(index, llr)
+    iterations = iterations + (finished ^ judge.is_codeword(llr))  # The judge has mended these.
     for iteration in range(len(plan.damping)):
         if iteration >= plan.min_iterations:
             frames = take(frames, (~finished).nonzero()[:, 0])

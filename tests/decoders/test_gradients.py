@@ -109,6 +109,14 @@ def test_tracing_is_refused(name):
         torch.jit.trace(lambda llr: decoder(llr).llr, torch.ones(2, 15))
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_a_decoder_with_fixed_steps_can_be_traced():
+    decoder = pabp.get_decoder("bm", CODE, backend="tensor")
+    first, second = (noisy_frames(CODE, 1, 20, seed)[1] for seed in (0, 1))
+    traced = torch.jit.trace(lambda llr: decoder(llr).bits, first)
+    assert torch.equal(traced(second), decoder(second).bits)
+
+
 @pytest.mark.parametrize("name", ["layered_pabp", "pl_pabp", "hd_pabp"])
 def test_checkpointing_gives_the_same_gradients_and_keeps_less(name):
     gradients, kept = [], []

@@ -80,7 +80,11 @@ def test_saturation_spares_known_bits_erasures_and_other_frames(backend):
 
 
 BURSTS = ["rs15_11", "rs31_25", "rs48_34", "bch63_45", "ebch32_21"]
-ASSISTED = [("abp", {"hard_assist": True}), ("hd_pabp", {"hard_assist": True, "max_iterations": 5})]
+ASSISTED = [
+    ("pabp_osd", {}),
+    ("abp", {"hard_assist": True}),
+    ("hd_pabp", {"hard_assist": True, "max_iterations": 5}),
+]
 
 
 @pytest.mark.parametrize(("name", "options"), ASSISTED, ids=str)
@@ -124,6 +128,33 @@ def test_back_ends_agree_on_bursts_and_outliers(name):
     assert (kernel.iterations != tensor.iterations).sum() <= 5
 
 
+def test_a_burst_on_a_long_code_is_trusted():
+    code = pabp.ReedSolomon(189, 157, field_poly=0x187, first_root=112, root_step=11)
+    sent, llr = noisy_frames(code, 9, 5)
+    result = pabp.get_decoder("pabp_osd", code)(with_bursts(code, sent, llr, 15))
+    assert torch.equal(result.bits, sent)
+    assert result.confidence.min() > 0.99 and result.iterations.max() == 1
+
+
+def test_ml_and_a_search_without_outliers_take_the_llrs_at_their_word():
+    code = pabp.get_code("rs15_11")
+    sent, llr = noisy_frames(code, 10, 100)
+    llr = with_bursts(code, sent, llr, 2)
+    ml, plain = (
+        pabp.get_decoder("ml", code)(llr),
+        pabp.get_decoder("pabp_osd", code, outliers=0)(llr),
+    )
+    assert ml.proven.all() and frame_errors(ml, sent) > 50
+    assert frame_errors(plain, ml.bits) <= 5
+
+
+def test_an_outlier_is_never_a_known_bit():
+    code = pabp.get_code("rs15_11")
+    sent, llr = noisy_frames(code, 10, 20)
+    llr[:, 0] *= -math.inf
+    assert (pabp.get_decoder("pabp_osd", code)(llr).bits[:, 0] != sent[:, 0]).all()
+
+
 def test_a_revision_marks_the_decoders_whose_decisions_differ_from_the_first_release():
     code = pabp.get_code("rs15_11")
 
@@ -132,3 +163,15 @@ def test_a_revision_marks_the_decoders_whose_decisions_differ_from_the_first_rel
 
     assert revision("abp") == revision("bm") == revision("hd_pabp", stop_at="first") == 1
     assert revision("lrbp") == revision("hd_pabp") == revision("abp", hard_assist=True) == 2
+    assert revision("ml") == revision("osd") == 1
+    assert (
+        revision("pabp_osd")
+        == revision("ml", tolerance=0.1)
+        == revision("osd", min_confidence=0.5)
+        == 2
+    )
+    product = pabp.get_code("ebch8_4_product")
+    assert [pabp.get_decoder("tab", product, component=x).revision for x in ("abp", "osd")] == [
+        1,
+        2,
+    ]

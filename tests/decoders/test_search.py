@@ -10,6 +10,7 @@ import torch
 
 import pabp_torch as pabp
 from pabp_torch.tensor.search import ordered as tensor_ordered
+from tests.frames import reed_muller
 
 SEARCHES = ["osd", "ml", "pabp_osd"]
 BACKENDS = ["kernel", "tensor"]
@@ -219,6 +220,34 @@ def test_confidence_counts_the_codewords_that_a_short_search_misses(name, option
     result = pabp.get_decoder(name, code, **options)(llr)
     assert errors(result, sent).sum() > 100
     assert 0.8 < (1 - result.confidence).sum() / errors(result, sent).sum() < 1.25
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("osd", {"order": 0}),
+        ("osd", {"order": 1, "backend": "tensor"}),
+        ("ml", {}),
+        ("pabp_osd", {}),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize(("code_name", "ebn0_db"), [("ebch32_26", 5), ("rm", 3.75)])
+def test_confidence_follows_the_codes_own_spectrum(name, options, code_name, ebn0_db):
+    code = reed_muller(3, 6) if code_name == "rm" else get_code(code_name)
+    sent, llr = transmit(code, ebn0_db, 20_000)
+    result = pabp.get_decoder(name, code, **options)(llr)
+    assert errors(result, sent).sum() > 40
+    assert 0.7 < (1 - result.confidence).sum() / errors(result, sent).sum() < 1.4
+
+
+@pytest.mark.parametrize(("name", "options"), [("pabp_osd", {}), ("ml", {"tolerance": 1e-4})])
+def test_a_search_does_not_stop_early_on_a_code_with_light_words(name, options):
+    code = reed_muller(4, 7)
+    sent, llr = transmit(code, 3.8, 10_000)
+    result = pabp.get_decoder(name, code, **options)(llr)
+    assert errors(result, sent).sum() > 20
+    assert (cost(result.bits, llr) > cost(sent, llr) + 1e-6).sum() <= 1
 
 
 def test_pabp_osd_is_nearly_ml_and_leaves_easy_frames_early():

@@ -251,6 +251,13 @@ def _exchange(distance: int) -> Callable[..., Lanes]:
 swap_halves, swap_pairs, swap_neighbours = _exchange(4), _exchange(2), _exchange(1)
 
 
+@_primitive
+def shift_lanes(_: Any, lower: Any, upper: Any) -> Any:
+    """`upper` moved up by one lane, with the last lane of `lower` as its first."""
+    sources = ir.Constant(ir.VectorType(_INT, LANES), list(range(LANES - 1, 2 * LANES - 1)))
+    return upper(lower, upper), lambda _, builder, __, args: builder.shuffle_vector(*args, sources)
+
+
 def _unary(source: Any, target: Any, build: Callable[..., Any]) -> Callable[..., Lanes]:
     """One operation from `source` to `target`; `build(builder, value, type)` emits it."""
 

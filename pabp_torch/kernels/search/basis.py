@@ -108,6 +108,12 @@ class Basis(NamedTuple):
         return count
 
     @inline
+    def weigh_unvisited(self, found: Candidates, window: int, reach: float, order: int) -> None:
+        """Tell `found` what a search of the bits that `free(found, window)` gave has left."""
+        free = self.positions[: len(self.positions) - len(self.pivots) + window]
+        found.weigh_unvisited(self.pivots[window:], free, self.costs, reach, order)
+
+    @inline
     def _column(self, position: int, word: int) -> Any:
         row, half = 2 * _BLOCK * word + (position & 31), position >> 5
         low, high = self.halves[row, half], self.halves[row + _BLOCK, half]

@@ -1,7 +1,7 @@
 """The codewords found for a frame, and what they say about its bits and about the decision.
 
-The codewords that were not visited are counted as in soft-output GRAND: a word is taken to be a
-codeword with probability 2^-M, so their mass is that share of the mass of all unvisited words.
+The codewords that were not visited are counted as in soft-output GRAND: their mass is that of all
+unvisited words, times the share of those that are codewords (rivals.py).
 """
 
 import functools
@@ -25,6 +25,7 @@ from pabp_torch.kernels.jit.simd import (
     where,
     zeros,
 )
+from pabp_torch.kernels.search.rivals import Rivals
 
 _UNDERFLOW = 80.0
 _SLOTS, _CAPACITY = 2048, 1536
@@ -34,6 +35,10 @@ _TALLY = np.dtype(
         ("listed", np.float64),  # The mass of the list, in units of the best codeword's.
         ("log_words", np.float64),  # The log of the mass of all words.
         ("log_share", np.float64),  # The log of the share of that mass that is not visited.
+        ("log_density", np.float64),  # The log of the density of codewords in that share.
+        ("log_beyond", np.float64),  # The log of the share that the algebraic decoder leaves.
+        ("log_rivals", np.float64),  # A bound on the sum of log_share and log_density.
+        ("stale", np.bool_),  # The density is yet to be found for this best codeword.
         ("best_length", np.int64),
         ("remembered", np.int64),
     ]
@@ -42,8 +47,11 @@ _TALLY = np.dtype(
 
 @part
 class Candidates(NamedTuple):
-    log_density: float
-    """The log of the share of codewords among all words."""
+    log_random: float
+    """The log of the share of codewords among all words, which is the unit of densities."""
+    rivals: Rivals
+    everywhere: Array
+    """[n] all positions."""
     tally: Any
     cost: Array
     """[n] |LLR| from the channel."""
@@ -82,7 +90,7 @@ class Candidates(NamedTuple):
         tally["log_words"] = sum_lanes(logs)
         # The hard decision itself always counts as visited.
         tally["log_share"] = math.log(-math.expm1(-tally["log_words"]))
-        tally["best"] = math.inf
+        tally["best"], tally["log_beyond"] = math.inf, 0.0
         if tally["remembered"]:
             self.fingerprints.fill(0)
             tally["remembered"] = 0
@@ -94,24 +102,34 @@ class Candidates(NamedTuple):
         return self.tally["best"] + LIST_MARGIN * (1 - self.tally["remembered"] / _CAPACITY)
 
     @stage
-    def add(self, length: int) -> None:
+    def add(self, length: int, cost: float) -> None:
         """List the codeword `pattern[:length]`, which must be new."""
-        tally, cost = self.tally, self._cost(length)
+        tally = self.tally
         if cost < tally["best"]:
-            scale = math.exp(cost - tally["best"])
-            tally["best"], tally["best_length"] = cost, length
-            tally["listed"] *= scale
-            for j in range(len(self.flipped)):
-                self.flipped[j] *= scale
-            for i in range(length):
-                self.best_pattern[i] = self.pattern[i]
+            self._crown(length, cost)
         mass = math.exp(tally["best"] - cost)
         tally["listed"] += mass
         for i in range(length):
             self.flipped[self.pattern[i]] += mass
 
+    @inline
+    def _crown(self, length: int, cost: float) -> None:
+        """Make the codeword the best one, to which masses and distances refer."""
+        tally, flips = self.tally, self.rivals.flips
+        scale = math.exp(cost - tally["best"])
+        tally["listed"] *= scale
+        for j in range(len(self.flipped)):
+            self.flipped[j] *= scale
+        for i in range(tally["best_length"]):
+            flips[self.best_pattern[i]] = False
+        for i in range(length):
+            self.best_pattern[i], flips[self.pattern[i]] = self.pattern[i], True
+        tally["best"], tally["best_length"], tally["stale"] = cost, length, True
+        tally["log_density"] = math.log(self.rivals.densest)
+        tally["log_rivals"] = tally["log_beyond"] + tally["log_density"]
+
     @stage
-    def add_once(self, length: int) -> None:
+    def add_once(self, length: int, cost: float) -> None:
         """List the codeword `pattern[:length]` unless it is listed already."""
         fingerprint = 1
         for i in range(length):
@@ -121,14 +139,15 @@ class Candidates(NamedTuple):
             if self.fingerprints[slot] == fingerprint:
                 return
             slot = (slot + 1) % _SLOTS
-        if self._cost(length) < self.bound():
+        if cost < self.bound():
             if self.tally["remembered"] < _CAPACITY:
                 self.fingerprints[slot] = fingerprint
                 self.tally["remembered"] += 1
-            self.add(length)
+            self.add(length, cost)
 
     @inline
-    def _cost(self, length: int) -> float:
+    def cost_of(self, length: int) -> float:
+        """The cost of `pattern[:length]`."""
         cost = 0.0
         for i in range(length):
             cost += self.cost[self.pattern[i]]
@@ -140,17 +159,35 @@ class Candidates(NamedTuple):
         tally = self.tally
         # The second term stands in where the masses underflow.
         log_share = max(math.log(share), -cheapest - tally["log_words"])
-        tally["log_share"] = min(tally["log_share"], log_share)
+        if log_share < tally["log_share"]:
+            tally["log_share"], tally["stale"] = log_share, True
+
+    @inline
+    def weigh_all_rivals(self) -> None:
+        """Bound the unvisited codewords by all that the best one is likely to have around it."""
+        rivals = math.log(self.rivals.among_all(self.chance, self.everywhere))
+        self.tally["log_rivals"] = min(self.tally["log_rivals"], rivals)
+
+    @inline
+    def weigh_unvisited(
+        self, pivots: Array, free: Array, costs: Array, reach: float, order: int
+    ) -> None:
+        """Find the density among the words that a search has left; see `Rivals.beyond`."""
+        if self.tally["stale"] and self.tally["log_share"] > -math.inf:
+            density = self.rivals.beyond(self.chance, pivots, free, costs, reach, order)
+            self.tally["log_density"], self.tally["stale"] = math.log(density), False
 
     @inline
     def _log_mean(self) -> float:
         """The log of the mass that a random code would have, in units of the best codeword's."""
-        return self.tally["log_words"] + self.log_density + self.tally["best"]
+        return self.tally["log_words"] + self.log_random + self.tally["best"]
 
     @inline
     def _unvisited(self) -> float:
         """The mass of the unvisited codewords, in units of the best codeword's."""
-        return math.exp(min(self._log_mean() + self.tally["log_share"], 600.0))
+        tally = self.tally
+        log_rivals = min(tally["log_share"] + tally["log_density"], tally["log_rivals"])
+        return math.exp(min(self._log_mean() + log_rivals, 600.0))
 
     @inline
     def settled(self, tolerance: float) -> bool:
@@ -192,11 +229,13 @@ class Candidates(NamedTuple):
             store(llr, j, where(load(channel, j) < 0, -support, support))
 
 
-def new_candidates(n_bits: int, matrix: Array) -> Candidates:
+def new_candidates(n_bits: int, matrix: Array, rivals: Rivals) -> Candidates:
     """Scratch for frames of a code with the packed parity-check `matrix` of full rank."""
     cost, root, chance = zeros(3, n_bits)
     return Candidates(
-        log_density=-len(matrix) * math.log(2),
+        log_random=-len(matrix) * math.log(2),
+        rivals=rivals,
+        everywhere=np.arange(n_bits, dtype=np.uint32),
         tally=np.zeros(1, _TALLY)[0],
         cost=cost,
         root=root,

@@ -60,6 +60,8 @@ class Collisions(NamedTuple):
         if not self._match(basis, found, self._list(basis, limit, singles, size), window):
             return 0.0
         found.leave_unvisited(self._missed(basis, found, free_bits, limit, singles > 0), limit)
+        if limit > 0:
+            basis.weigh_unvisited(found, window, REACH * limit, 0)
         # Any pattern below 1.5 limits splits into two parts that are each listed.
         return 1.5 * limit if singles else limit
 
@@ -158,7 +160,7 @@ class Collisions(NamedTuple):
             own, length = int64(self.origins[own]["parent"]), length + 1
         length = basis.complete(found, length, cost)
         if length >= 0:
-            found.add_once(length)
+            found.add_once(length, found.cost_of(length))
 
     @inline
     def _missed(

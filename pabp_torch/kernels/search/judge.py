@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from pabp_torch.kernels.algebraic import Corrector, correct
 from pabp_torch.kernels.frame import Frame, is_codeword, restart
 from pabp_torch.kernels.jit.compiler import Array, inline, part, stage
 from pabp_torch.kernels.jit.simd import LANES, load, store
+from pabp_torch.kernels.outliers import Algebra
 from pabp_torch.kernels.search.basis import Basis
 from pabp_torch.kernels.search.candidates import Candidates
 from pabp_torch.kernels.search.collision import Collisions
@@ -34,24 +34,35 @@ class Searcher(NamedTuple):
     """Stops once the sent codeword is unlikely to be among those that were not visited."""
 
     effort: Effort
-    corrector: Corrector
+    algebra: Algebra
     word: Array
-    """[n] uint8 scratch for the corrector."""
+    """[n] uint8 scratch for the algebraic decoder."""
     found: Candidates
     basis: Basis
     collisions: Collisions
     confidence: Array
     """[frames] output."""
-    changed: Array
-    """[frames] output: the result is not the channel's hard decision."""
 
-    @inline
+    @stage
     def begin(self, frame: Frame) -> bool:
-        self.found.begin(frame.channel)
+        found, algebra, channel = self.found, self.algebra, frame.channel
+        found.begin(channel)
         if is_codeword(frame):
-            self.found.add(0)
+            found.add(0, 0.0)
+            found.weigh_all_rivals()
             return True
-        return self._try_decision(frame)
+        if not algebra.corrector.field_bits:
+            return False
+        found.tally["log_beyond"] = algebra.log_beyond_radius(channel)
+        erased = algebra.erasures(channel)
+        if algebra.correct(channel, self.word, erased):
+            final = algebra.has_last_word(channel, erased)
+            self._list_word(channel, 0.0 if final else algebra.rarity)
+            if final:
+                return True
+        if erased and algebra.correct(channel, self.word, 0):
+            self._list_word(channel, algebra.rarity)
+        return found.settled(self.effort.tolerance)
 
     @stage
     def after_elimination(self, frame: Frame, iteration: int) -> bool:
@@ -61,7 +72,7 @@ class Searcher(NamedTuple):
         basis.adopt(frame, found)
         length = basis.complete(found, 0, 0.0)
         if length >= 0:
-            found.add_once(length)
+            found.add_once(length, found.cost_of(length))
 
         if found.settled(effort.tolerance):
             return True
@@ -94,24 +105,34 @@ class Searcher(NamedTuple):
     def finish(self, frame: Frame, index: int) -> bool:
         self.found.soft_output(frame.channel, frame.llr)
         self.confidence[index] = self.found.confidence()
-        self.changed[index] = self.found.tally["best_length"] > 0
         return True
 
     @stage
     def _try_decision(self, frame: Frame) -> bool:
         """List the codeword that the signs of the LLRs lead to. Returns whether that settles it."""
-        found, word = self.found, self.word
-        for j in range(len(word)):
-            word[j] = frame.llr[j] < 0
-        assisted = self.corrector.field_bits > 0
-        if not (correct(self.corrector, word, 0) if assisted else is_codeword(frame)):
+        if self.algebra.corrector.field_bits:
+            if not self.algebra.correct(frame.llr, self.word, 0):
+                return False
+        elif is_codeword(frame):
+            for j in range(len(self.word)):
+                self.word[j] = frame.llr[j] < 0
+        else:
             return False
-        length = 0
+        self._list_word(frame.channel, self.algebra.rarity)
+        return self.found.settled(self.effort.tolerance)
+
+    @stage
+    def _list_word(self, channel: Array, rarity: float) -> None:
+        found, word, length = self.found, self.word, 0
         for j in range(len(word)):
             found.pattern[length] = j
-            length += word[j] != (frame.channel[j] < 0)
-        found.add_once(length)
-        return found.settled(self.effort.tolerance)
+            length += word[j] != (channel[j] < 0)
+        cost, best = found.cost_of(length), found.tally["best"]
+        if cost > rarity:
+            cost, _ = self.algebra.price(word, channel, rarity)
+        found.add_once(length, cost)
+        if cost < best:
+            found.weigh_all_rivals()
 
 
 @inline

@@ -13,11 +13,13 @@ import numpy as np
 from pabp_torch._constants import LIST_MARGIN
 from pabp_torch.kernels.elimination import eliminate
 from pabp_torch.kernels.frame import Frame, new_frame
-from pabp_torch.kernels.jit.compiler import Array, copy, inline, kernel, part, stage
+from pabp_torch.kernels.jit.compiler import Array, copy, inline, int64, kernel, part, stage
+from pabp_torch.kernels.jit.denormals import flush_denormals, restore_denormals
 from pabp_torch.kernels.jit.threads import Worker, for_frames, halted, new_halt
 from pabp_torch.kernels.packed import satisfies
 from pabp_torch.kernels.search.basis import Basis, new_basis
 from pabp_torch.kernels.search.candidates import Candidates, new_candidates
+from pabp_torch.kernels.search.rivals import new_rivals
 from pabp_torch.kernels.selection import by_reliability
 
 # Each walk then has a few times the patterns of the one before, which makes repeating cheap.
@@ -35,6 +37,8 @@ class Tree(NamedTuple):
     """[k + 1] the probability that there is an error among the free bits, but none before this."""
     path: Array
     """[k] the ancestors of the current pattern."""
+    singles: Array
+    """[1] so many of the free bits have been visited by themselves."""
     halt: Array
 
 
@@ -66,6 +70,7 @@ class FixedOrder(NamedTuple):
         for order in range(1, self.order + 1):
             limits = Limits(order - 1, order, 0.0, math.inf, LIST_MARGIN, _UNLIMITED)
             _, cheapest = _walk(tree, basis, found, limits)
+        basis.weigh_unvisited(found, 0, 0.0, self.order)
         return cheapest
 
 
@@ -85,13 +90,20 @@ class MaximumLikelihood(NamedTuple):
     def search(self, tree: Tree, basis: Basis, found: Candidates) -> float:
         cheapest, budget = basis.costs[0], self.max_patterns
         seen, limit = 0.0, 2 * cheapest
-        while cheapest < found.tally["best"] + self.margin and not found.settled(self.tolerance):
+        while cheapest < found.tally["best"] + self.margin:
+            if self.tolerance:
+                basis.weigh_unvisited(found, 0, cheapest, 0)
+                if found.settled(self.tolerance):
+                    break
             limit = max(limit, np.nextafter(cheapest, math.inf))
             limits = Limits(0, _UNLIMITED, seen, limit, self.margin, budget)
             budget, skipped = _walk(tree, basis, found, limits)
             if budget < 0:
                 break
             cheapest, seen, limit = skipped, limit, limit * _WIDENING
+        if budget >= 0 and cheapest >= found.tally["best"]:
+            _list_displaced(tree, basis, found)
+        basis.weigh_unvisited(found, 0, cheapest, 0)
         return cheapest
 
 
@@ -103,7 +115,9 @@ class Output(NamedTuple):
     proven: Array
 
 
-def decode(llr: Array, matrix: Array, strategy: FixedOrder | MaximumLikelihood) -> Output:
+def decode(
+    llr: Array, matrix: Array, densities: Array, strategy: FixedOrder | MaximumLikelihood
+) -> Output:
     """Decode `llr` [frames, n] float32 with the packed parity-check `matrix` of full rank."""
     frames, n_bits = llr.shape
     output = Output(
@@ -117,12 +131,16 @@ def decode(llr: Array, matrix: Array, strategy: FixedOrder | MaximumLikelihood) 
 
     def make_worker() -> Worker:
         k_bits = n_bits - len(matrix)
-        tree = Tree(np.zeros(k_bits), np.zeros(k_bits + 1), np.zeros(k_bits, _NODE), halt)
-        parts = (
-            new_frame(n_bits, matrix, halt),
-            new_basis(n_bits, matrix),
-            new_candidates(n_bits, matrix),
+        tree = Tree(
+            np.zeros(k_bits),
+            np.zeros(k_bits + 1),
+            np.zeros(k_bits, _NODE),
+            np.zeros(1, np.int64),
+            halt,
         )
+        rivals = new_rivals(densities, n_bits, getattr(strategy, "order", 0))
+        found = new_candidates(n_bits, matrix, rivals)
+        parts = new_frame(n_bits, matrix, halt), new_basis(n_bits, matrix), found
         return lambda start, stop: ordered_search(llr, start, stop, output, strategy, tree, *parts)
 
     for_frames(frames, make_worker, halt)
@@ -141,6 +159,7 @@ def ordered_search(
     basis: Basis,
     found: Candidates,
 ) -> None:
+    mode = flush_denormals()
     for index in range(start, stop):
         if halted(frame.halt):
             break
@@ -149,7 +168,8 @@ def ordered_search(
         clean = satisfies(frame.reduced, found.hard)
         cheapest = 0.0
         if clean and strategy.accepts_hard_decision():
-            found.add(0)
+            found.add(0, 0.0)
+            found.weigh_all_rivals()
         else:
             by_reliability(frame.priority, frame.channel)
             eliminate(frame)
@@ -165,13 +185,14 @@ def ordered_search(
         output.iterations[index] = not clean
         output.confidence[index] = found.confidence()
         output.proven[index] = cheapest >= found.tally["best"]
+    restore_denormals(mode)
 
 
 @stage
 def _plant(tree: Tree, basis: Basis, found: Candidates) -> None:
     """Weigh the free bits, and visit the root: the pattern that flips none of them."""
     count = basis.free(found, 0)
-    faultless = 1.0
+    tree.singles[0], faultless = 0, 1.0
     for bit in range(count):
         position = basis.positions[bit]
         tree.masses[bit] = np.float64(found.root[position]) ** 2
@@ -181,7 +202,8 @@ def _plant(tree: Tree, basis: Basis, found: Candidates) -> None:
     for bit in range(count - 1, -1, -1):
         later += tree.beyond[bit]
         tree.beyond[bit] = later
-    found.add(basis.complete(found, 0, 0.0))
+    length = basis.complete(found, 0, 0.0)
+    found.add(length, found.cost_of(length))
     found.leave_unvisited(later, basis.costs[0])
 
 
@@ -202,6 +224,7 @@ def _walk(tree: Tree, basis: Basis, found: Candidates, limits: Limits) -> tuple[
             if halted(tree.halt):
                 return -1, cheapest
             if depth == 0:
+                tree.singles[0] = max(tree.singles[0], int64(bit))
                 found.leave_unvisited(unvisited, cheapest)
                 return budget, cheapest
             depth -= 1
@@ -231,9 +254,19 @@ def _walk(tree: Tree, basis: Basis, found: Candidates, limits: Limits) -> tuple[
 
 
 @inline
+def _list_displaced(tree: Tree, basis: Basis, found: Candidates) -> None:
+    """A free bit that is weaker than a pivot forms a codeword with weak bits: a close rival."""
+    bit = tree.singles[0]
+    while basis.costs[bit] < found.cost[basis.pivots[0]]:
+        tree.path[0]["bit"] = bit
+        _score(tree.path[:1], basis.costs[bit], basis, found)
+        bit += 1
+
+
+@inline
 def _score(path: Array, cost: float, basis: Basis, found: Candidates) -> None:
     for i in range(len(path)):
         found.pattern[i] = basis.positions[path[i]["bit"]]
     length = basis.complete(found, len(path), cost)
     if length >= 0:
-        found.add(length)
+        found.add(length, found.cost_of(length))

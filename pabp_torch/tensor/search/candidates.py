@@ -1,7 +1,7 @@
 """What a list of codewords says about a frame's bits and about the decision.
 
-The codewords that were not visited are counted as in soft-output GRAND: a word is taken to be a
-codeword with probability 2^-M, so their mass is that share of the mass of all unvisited words.
+The codewords that were not visited are counted as in soft-output GRAND: their mass is that of all
+unvisited words, times the share of those that are codewords (rivals.py).
 """
 
 import math
@@ -39,7 +39,7 @@ def merge(first: Candidates, second: Candidates) -> Candidates:
 
 
 def conclude(
-    llr: Tensor, found: Candidates, checks: int, share: Tensor, cheapest: Tensor
+    llr: Tensor, found: Candidates, checks: int, share: Tensor, cheapest: Tensor, density: Tensor
 ) -> tuple[Tensor, Tensor]:
     """The soft output [batch, n], with the signs of the best codeword, and its confidence [batch].
 
@@ -48,13 +48,14 @@ def conclude(
         checks: The number of independent parity checks.
         share: [batch] the share of all words' mass that was not visited.
         cheapest: [batch] the least cost that was not.
+        density: [batch] of codewords among the words that were not, in units of 2^-checks.
     """
     cost = llr.abs()
     log_words = (-cost).exp().log1p().sum(1)
     log_mean = log_words - checks * math.log(2) + found.best
     # The second term stands in where the masses underflow.
     log_share = torch.maximum(share.log(), -cheapest - log_words)
-    unvisited = (log_mean + log_share).clamp(max=600).exp()
+    unvisited = (log_mean + log_share + density.log()).clamp(max=600).exp()
     confidence = 1 / (found.listed + unvisited)
 
     rest = unvisited + math.exp(-LIST_MARGIN)

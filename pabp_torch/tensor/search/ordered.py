@@ -12,6 +12,7 @@ from pabp_torch._deadline import check_deadline
 from pabp_torch.tensor.elimination import eliminate
 from pabp_torch.tensor.packed import pack, unpack
 from pabp_torch.tensor.search.candidates import Candidates, conclude, merge
+from pabp_torch.tensor.search.rivals import density_beyond
 from pabp_torch.tensor.selection import by_reliability
 
 CHUNK_ELEMENTS = 1 << 20
@@ -35,7 +36,9 @@ class Basis(NamedTuple):
     """[batch, B, 256] the cost of the pivots that each value of each byte of a syndrome names."""
 
 
-def decode(llr: Tensor, checks: Tensor, order: int) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+def decode(
+    llr: Tensor, checks: Tensor, densities: Tensor, order: int
+) -> tuple[Tensor, Tensor, Tensor, Tensor]:
     """Search `llr` [batch, n] with `checks` [M, n] of full rank, for an `order` of at most k.
 
     Returns the soft output, the iterations, the confidence, and whether the result is proven ML.
@@ -52,7 +55,9 @@ def decode(llr: Tensor, checks: Tensor, order: int) -> tuple[Tensor, Tensor, Ten
         share, cheapest = _unvisited(basis.costs, order), basis.costs[:, : order + 1].sum(1)
     else:
         share, cheapest = torch.zeros_like(found.best), torch.full_like(found.best, math.inf)
-    output, confidence = conclude(llr, found, len(checks), share, cheapest)
+    chance = (-llr.abs()).sigmoid()
+    density = density_beyond(densities, chance, found.best_pattern, basis.pivots, basis.free, order)
+    output, confidence = conclude(llr, found, len(checks), share, cheapest, density)
     iterations = (basis.syndrome[:, 0] != 0).any(1).long()
     return output, iterations, confidence, cheapest >= found.best
 
