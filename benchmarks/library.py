@@ -1,6 +1,9 @@
 """How a decoder scales and what it costs: threads, latency, memory and operator calls."""
 
+import importlib.util
 import time
+import traceback
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,6 +19,7 @@ from benchmarks.measure import (
     reset_peak,
     source_of,
     time_decoder,
+    with_triton,
 )
 from pabp_torch.decoders.result import tensors_of
 
@@ -84,7 +88,7 @@ def _training_memory(checkpoint: bool) -> float:
     return memory_mb("VmHWM") - before
 
 
-class _Counter(TorchDispatchMode):
+class OperatorCounter(TorchDispatchMode):
     """Counts the operators that would launch work on a GPU, and those that would wait for it."""
 
     calls = waits = 0
@@ -92,26 +96,42 @@ class _Counter(TorchDispatchMode):
     def __torch_dispatch__(
         self, operator: Any, types: Any, args: Any = (), kwargs: Any = None
     ) -> Any:
-        self.calls += not operator.is_view
+        # Triton's interpreter has operators of its own, with which it imitates a device.
+        self.calls += not (operator.is_view or _called_by("triton.runtime.interpreter"))
         self.waits += operator.overloadpacket.__name__ in ("nonzero", "_local_scalar_dense")
         return operator(*args, **kwargs or {})
 
 
+def _called_by(module: str) -> bool:
+    return any(frame.f_globals["__name__"] == module for frame, _ in traceback.walk_stack(None))
+
+
 def operators(seconds: float) -> Table:
-    """for each iteration of the tensor back end on rs31_25."""
-    yield ["decoder", "operator calls", "host synchronizations", "with early_stop=false"]
-    source = source_of("rs31_25", 0)
-    llr = torch.from_numpy(source.draw(0, 64).llr)
-
-    def per_iteration(name: str, early_stop: bool) -> np.ndarray:
-        counts = []
-        for limit in (1, 2):
-            options = {"max_iterations": limit, "early_stop": early_stop, "backend": "tensor"}
-            decoder = pabp.get_decoder(name, source.code, **options)
-            with _Counter() as counter:
-                decoder(llr)
-            counts.append(np.array([counter.calls, counter.waits]))
-        return counts[1] - counts[0]
-
+    """operator calls / waits for the host, in a call on rs31_25."""
+    yield ["back end", "decoder", "1 iteration", "2", "2, early_stop=false", "their backward pass"]
     for name in ("abp", "layered_pabp", "pl_pabp"):
-        yield [name, *map(str, per_iteration(name, True)), str(per_iteration(name, False)[1])]
+        yield _operators("tensor", name)
+    if importlib.util.find_spec("triton"):
+        for name in ("abp", "layered_pabp", "pl_pabp"):
+            yield with_triton(_operators, "triton", name, interpret=True)
+
+
+def _operators(backend: str, name: str) -> list[str]:
+    source = source_of("rs31_25", 0)
+    # In half precision, the test for NaN is torch's, as on a GPU, and not NumPy's.
+    llr = torch.from_numpy(source.draw(0, 64).llr).half()
+
+    def count(call: Callable[..., Any], *arguments: Any) -> str:
+        with OperatorCounter() as counter:
+            call(*arguments)
+        return f"{counter.calls:,} / {counter.waits}"
+
+    row = [backend, name]
+    for limit, early_stop in ((1, True), (2, True), (2, False)):
+        options = {"max_iterations": limit, "early_stop": early_stop, "backend": backend}
+        decoder = pabp.get_decoder(name, source.code, **options)
+        decoder(llr)  # The first call copies the constants.
+        row.append(count(decoder, llr))
+    if backend != "tensor":
+        return [*row, "-"]
+    return [*row, count(decoder(llr.requires_grad_()).llr.sum().backward)]

@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import commands, confidence, library, outliers, races
+from benchmarks import commands, confidence, gpu, library, outliers, races, resources
 from pabp_torch.reporting.terminal import print_table
 
 SECTIONS = {
@@ -16,16 +16,22 @@ SECTIONS = {
     "operators": library.operators,
     "sweep": commands.sweep,
     "start": commands.start_up,
+    "gpu": gpu.on_the_device,
+    "registers": resources.registers,
+    "interpreted": gpu.interpreted,
 }
+ON_REQUEST = ("gpu", "registers", "interpreted")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
+    usual = [name for name in SECTIONS if name not in ON_REQUEST]
+    choices = f"any of {', '.join(SECTIONS)}; default: all but {', '.join(ON_REQUEST)}"
+    parser.add_argument("sections", nargs="*", help=choices)
     parser.add_argument("--seconds", type=float, default=4, help="for each timing (default: 4)")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"there is no section {unknown.pop()!r}; choose from {', '.join(SECTIONS)}")
-    for name in arguments.sections or SECTIONS:
+    for name in arguments.sections or usual:
         print(f"\n{name}: {SECTIONS[name].__doc__}", flush=True)
         print_table(list(SECTIONS[name](arguments.seconds)))

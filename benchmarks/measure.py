@@ -1,12 +1,14 @@
 """Timing a decoder on numbered frames, and reading a process's memory."""
 
 import multiprocessing
+import os
 import re
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 import torch
@@ -75,6 +77,12 @@ def memory_mb(kind: str, pid: int | str = "self") -> float:
 
 def reset_peak() -> None:
     Path("/proc/self/clear_refs").write_text("5")
+
+
+def with_triton(function: Callable[..., Any], *arguments: Any, interpret: bool) -> Any:
+    """The same as `isolated`, where Triton interprets or compiles: it decides when imported."""
+    with mock.patch.dict(os.environ, TRITON_INTERPRET=str(int(interpret))):
+        return isolated(function, *arguments)
 
 
 def isolated(function: Callable[..., Any], *arguments: Any) -> Any:

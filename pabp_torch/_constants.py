@@ -4,6 +4,10 @@ LLR_LIMIT = 1e30
 """Stands in for infinity: sums of such LLRs are still finite in float32."""
 KNOWN_LLR = LLR_LIMIT / 4
 """From here up an LLR stands for infinity, also after finite ones have been added to it."""
+SATURATED = 20.0
+"""A frame is saturated if even its weak bits reach this |LLR|, as true LLRs hardly ever do."""
+LARGEST = 50.0
+"""The largest finite |LLR| that belief propagation is given."""
 SMALLEST_LLR = 1e-30
 """The magnitude that carries a decision's sign where the channel said nothing."""
 HARD_SHARE = 0.75

@@ -1,4 +1,11 @@
+import os
+
 import pytest
+import torch
+
+# Without a GPU, Triton interprets the GPU kernels. It reads this setting when it is imported.
+if not torch.cuda.is_available():
+    os.environ["TRITON_INTERPRET"] = "1"
 
 
 @pytest.fixture

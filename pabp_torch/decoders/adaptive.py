@@ -90,7 +90,6 @@ class AdaptiveBP(IterativeDecoder):
         if _checks.flag("degree2", degree2):
             neighbours = draw_neighbours(self.seed, limit, rows)
         local_iterations = _checks.integer("local_iterations", local_iterations, 1, MAX_ITERATIONS)
-        self._use(Matrices(matrix, True, local_iterations, self.rho, shuffles, neighbours))
 
         self._chance_surprise = rows * math.log(2)
         doubts = _checks.choice("stop_at", stop_at, ("plausible", "first")) == "plausible"
@@ -111,9 +110,13 @@ class AdaptiveBP(IterativeDecoder):
 
         self.ranking, self.update = _module("ranking", ranking), _module("update", update)
         if ranking is not None or update is not None:
-            if self.backend == "kernel":
+            if self.backend in ("kernel", "triton"):
                 raise ValueError('A ranking or update module needs backend="tensor" or "auto".')
             self.backend = "tensor"
+        self._use(Matrices(matrix, True, local_iterations, self.rho, shuffles, neighbours))
+
+    def _gpu_obstacle(self) -> str | None:
+        return "hard_assist" if self.hard_assist else super()._gpu_obstacle()
 
     def _surprise_at(self, risk: float) -> float:
         return self._chance_surprise + math.log(risk)
@@ -126,6 +129,9 @@ class AdaptiveBP(IterativeDecoder):
             return cheapest
         algebra = self._assistance.for_kernel()
         return kernels.Assistant(cheapest, algebra, *self._trust, np.zeros(1, np.bool_))
+
+    def _gpu_judge(self) -> float | None:
+        return self._plausible_surprise if self._keeps_words else None
 
     def _tensor_judge(self, checks: Tensor, llr: Tensor) -> FirstCodeword:
         if not self._keeps_words:

@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 
 from pabp_torch._constants import SMALLEST_LLR
+from pabp_torch._device import constant
 from pabp_torch.codes import AlgebraicCode, Code
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.result import DecodeResult, from_arrays
@@ -39,8 +40,8 @@ class AlgebraicTables:
         """A corrector with scratch of its own: make one on each thread."""
         return kernels.for_another_thread(self._corrector)
 
-    def for_tensor(self, device: torch.device) -> tensor.Corrector:
-        return tensor.Corrector(*(torch.tensor(array, device=device) for array in self._arrays))
+    def for_tensor(self, like: Tensor) -> tensor.Corrector:
+        return tensor.Corrector(*(constant(array, like) for array in self._arrays))
 
 
 class BerlekampMassey(Decoder):
@@ -84,7 +85,7 @@ class BerlekampMassey(Decoder):
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
         received = (llr < 0).to(torch.uint8)
-        bits, valid = tensor.correct(self._tables.for_tensor(llr.device), received, llr == 0)
+        bits, valid = tensor.correct(self._tables.for_tensor(llr), received, llr == 0)
         magnitudes = llr.abs().clamp(min=SMALLEST_LLR)
         clean = valid & (bits == received).all(1)
         return DecodeResult(

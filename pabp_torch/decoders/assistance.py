@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-import torch
 from torch import Tensor
 
+from pabp_torch._device import constant
 from pabp_torch.codes import AlgebraicCode
 from pabp_torch.decoders.algebraic import AlgebraicTables
 from pabp_torch.kernels import outliers as kernels
@@ -34,5 +34,5 @@ class Assistance:
         return kernels.Algebra(corrector, self._rarity, self._penalties, np.zeros(self._symbols))
 
     def for_tensor(self, like: Tensor) -> tensor.Algebra:
-        penalties = torch.from_numpy(self._penalties).to(like)
-        return tensor.Algebra(self._tables.for_tensor(like.device), self._rarity, penalties)
+        penalties = constant(self._penalties, like, like.dtype)
+        return tensor.Algebra(self._tables.for_tensor(like), self._rarity, penalties)

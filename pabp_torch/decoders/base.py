@@ -1,6 +1,7 @@
 """What all decoders share: input handling, the choice of back end, and chunking."""
 
 import dataclasses
+import weakref
 from typing import Any, ClassVar
 
 import torch
@@ -8,13 +9,14 @@ from torch import Tensor, nn
 
 from pabp_torch import _checks
 from pabp_torch._deadline import check_deadline
+from pabp_torch._device import constant, device_memory, holds_data
 from pabp_torch.codes import Code, PuncturedCode
+from pabp_torch.decoders import backends
 from pabp_torch.decoders.catalog import CLASSES, misfit_message
 from pabp_torch.decoders.inputs import (
     as_llr_tensor,
     clean_frames,
     clean_kernel_frames,
-    holds_data,
     is_differentiated,
     kernel_difference,
 )
@@ -22,24 +24,35 @@ from pabp_torch.decoders.result import DecodeResult, tensors_of, transform
 
 CHUNK_ELEMENTS = 1 << 22
 """The most LLRs that a kernel is given at once."""
+# The tensor back end takes about 70 bytes for an element, so this fills a quarter of a GPU.
+_MEMORY_PER_ELEMENT = 280
+
+# Not in the decoders themselves, which may be pickled and go to another machine.
+_SELF_CHECKS: weakref.WeakKeyDictionary["Decoder", dict[torch.device, bool]]
+_SELF_CHECKS = weakref.WeakKeyDictionary()
 
 
 class Decoder(nn.Module):
     """A soft-input decoder: `decoder(llr)` with `llr` [..., n_bits] gives a `DecodeResult`.
 
-    A subclass implements `_decode_kernel`, `_decode_tensor` or both. They get finite frames
-    [batch, n_bits] of `decoded_code`, positive for 0, and must not modify them. The batch may be
-    empty. A kernel's frames are contiguous float32 on the CPU.
+    A subclass implements `_decode_kernel`, `_decode_tensor` or both, and perhaps `_decode_triton`.
+    They get finite frames [batch, n_bits] of `decoded_code`, positive for 0, and must not modify
+    them. The batch may be empty. The kernels' frames are contiguous float32. A GPU kernel gets the
+    whole batch at once.
 
     Args:
         code: The code to decode.
         llr_sign: "p0/p1" if a positive LLR means 0, "p1/p0" (Sionna's sign) if it means 1.
-        backend: "kernel" (Numba, CPU), "tensor" (torch, any device, gradients) or "auto".
+        backend: "kernel" (Numba, CPU), "triton" (one fused kernel, GPU), "tensor" (torch, any
+            device, gradients) or "auto".
     """
 
     code_type: ClassVar[type] = Code
     """The kind of code that the decoder takes."""
     backends: ClassVar[tuple[str, ...]] = ("kernel", "tensor")
+    """Those that it has with any options, and without any further package."""
+    has_gpu_kernel: ClassVar[bool] = False
+    """Whether it also has "triton", for the options with which `_gpu_obstacle` finds no fault."""
     soft_output: ClassVar[bool] = True
     """Whether the magnitudes of the output LLRs carry information."""
     differentiable: bool = False
@@ -63,7 +76,10 @@ class Decoder(nn.Module):
             raise ValueError(misfit_message(type(self).__name__, code))
         self.code = code
         self.llr_sign = _checks.choice("llr_sign", llr_sign, ("p0/p1", "p1/p0"))
-        self.backend = _checks.choice("backend", backend, ("auto", *self.backends))
+        choices = ("auto", *self.backends, *["triton"] * self.has_gpu_kernel)
+        if backend == "triton":
+            self._refuse_triton(Decoder._gpu_obstacle(self))
+        self.backend = _checks.choice("backend", backend, choices)
         # `get_decoder` replaces these two by the preset's name and its resolved options.
         self.name = type(self).__name__
         self.options: dict[str, Any] = {}
@@ -81,6 +97,22 @@ class Decoder(nn.Module):
         options = (f"{key}={value!r}" for key, value in self.options.items())
         return ", ".join([self.code.name, *options])
 
+    def backend_for(self, device: torch.device | str) -> str:
+        """What decodes LLRs on `device` without gradients: "kernel", "triton" or "tensor".
+
+        With "auto", a GPU kernel must first agree with the CPU's on a few frames, so the first
+        call for a device compiles both.
+        """
+        device = torch.device(device)
+        if self.backend == "triton":
+            backends.require_triton_device(device)
+        if self.backend != "auto":
+            return self.backend
+        if "kernel" not in self.backends:
+            return "tensor"
+        fused = self._gpu_obstacle() is None and backends.compiles_for(device)
+        return "triton" if fused and self._passes_self_check(device) else "kernel"
+
     def forward(self, llr: Tensor) -> DecodeResult:
         """Decode `llr` [..., n_bits]: a tensor or array of any real type, never modified."""
         if torch.jit.is_tracing() and not (self.traceable and self.backend == "tensor"):
@@ -91,8 +123,7 @@ class Decoder(nn.Module):
         llr = as_llr_tensor(llr, self.code.n_bits)
         backend = self._choose_backend(llr)
         frames = llr.reshape(-1, self.code.n_bits)
-        elements = self._tensor_elements() if backend == "tensor" else self.code.n_bits
-        size = max(1, CHUNK_ELEMENTS // elements)
+        size = self._chunk_size(frames, backend)
         if len(frames) <= size:
             result = self._decode_chunk(frames, backend)
         else:
@@ -107,23 +138,56 @@ class Decoder(nn.Module):
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
         raise NotImplementedError
 
+    def _decode_triton(self, llr: Tensor) -> DecodeResult:
+        raise NotImplementedError
+
+    def _gpu_obstacle(self) -> str | None:
+        """The part of this decoder for which there is no GPU kernel, if any."""
+        return None if self.has_gpu_kernel else type(self).__name__
+
+    def _refuse_triton(self, obstacle: str | None) -> None:
+        if obstacle:
+            raise ValueError(
+                f'There is no GPU kernel for {obstacle}. backend="auto" decodes it on the CPU, '
+                "wherever the LLRs are."
+            )
+        backends.require_triton()
+
+    def _passes_self_check(self, device: torch.device) -> bool:
+        if device.type == "cuda" and device.index is None:
+            device = torch.device("cuda", torch.cuda.current_device())
+        verdicts = _SELF_CHECKS.setdefault(self, {})
+        if device not in verdicts:
+            code = self.decoded_code
+            verdicts[device] = backends.passes_self_check(self.name, code, self._decode, device)
+        return verdicts[device]
+
     def _tensor_elements(self) -> int:
-        """The size of one frame's largest tensor; chunks hold CHUNK_ELEMENTS of them."""
+        """The size of one frame's largest tensor, by which chunks are measured."""
         return self.decoded_code.n_bits
+
+    def _chunk_size(self, frames: Tensor, backend: str) -> int:
+        if backend == "triton":
+            return len(frames)
+        if backend == "kernel":
+            return max(1, CHUNK_ELEMENTS // self.code.n_bits)
+        elements = max(CHUNK_ELEMENTS, device_memory(frames) // _MEMORY_PER_ELEMENT)
+        return max(1, elements // self._tensor_elements())
 
     def _choose_backend(self, llr: Tensor) -> str:
         needs_gradients = any(map(is_differentiated, (llr, *self.parameters())))
-        if needs_gradients and (self.backend == "kernel" or not self.differentiable):
-            lacking = 'backend="kernel"' if self.differentiable else f"The decoder {self.name}"
+        if needs_gradients and (self.backend in ("kernel", "triton") or not self.differentiable):
+            lacking = (
+                f'backend="{self.backend}"' if self.differentiable else f"The decoder {self.name}"
+            )
             raise RuntimeError(
                 f"{lacking} gives no gradients. Decode under torch.no_grad(), or use a "
                 'belief-propagation decoder with backend="auto".'
             )
-        if self.backend != "auto":
-            return self.backend
-        if len(self.backends) == 1:
-            return self.backends[0]
-        return "kernel" if llr.is_cpu and holds_data(llr) and not needs_gradients else "tensor"
+        symbolic = needs_gradients or not holds_data(llr)
+        if symbolic and self.backend == "auto" and "tensor" in self.backends:
+            return "tensor"
+        return self.backend_for(llr.device)
 
     def _decode_chunks(self, frames: Tensor, backend: str, size: int) -> DecodeResult:
         fields: dict[str, Tensor] = {}
@@ -142,7 +206,10 @@ class Decoder(nn.Module):
     def _decode_chunk(self, llr: Tensor, backend: str) -> DecodeResult:
         check_deadline()
         dtype = torch.float64 if llr.dtype == torch.float64 else torch.float32
-        frames = clean_kernel_frames(llr) if backend == "kernel" else clean_frames(llr, dtype)
+        if backend == "kernel":
+            frames = clean_kernel_frames(llr)
+        else:
+            frames = clean_frames(llr, dtype if backend == "tensor" else torch.float32)
         if self.llr_sign == "p1/p0":
             frames = -frames
         if isinstance(self.code, PuncturedCode):
@@ -158,13 +225,13 @@ class Decoder(nn.Module):
         return result
 
     def _decode_punctured(self, code: PuncturedCode, frames: Tensor, backend: str) -> DecodeResult:
-        kept = torch.tensor(code.kept, device=frames.device)
+        kept = constant(code.kept, frames)
         whole = frames.new_zeros(len(frames), code.mother.n_bits).index_copy(1, kept, frames)
         result = self._decode(whole, backend)
         return transform(result, lambda x: x[..., kept], "bits", "llr", "extrinsic", "history")
 
     def _decode(self, frames: Tensor, backend: str) -> DecodeResult:
-        result = self._decode_kernel(frames) if backend == "kernel" else self._decode_tensor(frames)
+        result: DecodeResult = getattr(self, f"_decode_{backend}")(frames)
         if not self.soft_output or result.extrinsic is not None:
             return result
         if backend == "kernel":

@@ -75,7 +75,7 @@ class Chase(Decoder):
         )
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
-        corrector = self._tables.for_tensor(llr.device)
+        corrector = self._tables.for_tensor(llr)
         bits, extrinsic, valid = tensor.chase(corrector, llr, **self._settings)
         sign = 1 - 2 * bits.to(llr.dtype)
         output = sign * (sign * (llr + extrinsic)).clamp(min=SMALLEST_LLR)

@@ -1,5 +1,6 @@
 """Options that take a value for each iteration, and that training may turn into parameters."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from pabp_torch import _checks
+from pabp_torch._device import constant
 
 Factor = float | Sequence[float]
 """One number for all iterations, or one for each."""
@@ -39,4 +41,17 @@ def for_kernel(factors: Factors) -> np.ndarray:
 
 
 def for_tensor(factors: Factors, like: Tensor) -> Tensor:
-    return (factors if isinstance(factors, Tensor) else torch.from_numpy(factors)).to(like)
+    return factors.to(like) if isinstance(factors, Tensor) else constant(factors, like, like.dtype)
+
+
+def for_triton(factors: Factors, like: Tensor) -> Tensor:
+    if isinstance(factors, np.ndarray) or factors.is_cpu or factors.is_inference():
+        return constant(for_kernel(factors), like)
+    _check_once(factors, factors._version)
+    return factors.detach().to(like).contiguous()
+
+
+@functools.lru_cache(maxsize=512)
+def _check_once(factors: nn.Parameter, version: int) -> None:
+    """Reading parameters waits for their device, so they are checked only when they change."""
+    for_kernel(factors)

@@ -12,17 +12,11 @@ from torch import Tensor
 from torch.autograd.forward_ad import unpack_dual
 
 from pabp_torch._constants import LLR_LIMIT
+from pabp_torch._device import holds_data
 from pabp_torch.kernels.jit.threads import for_frames
 
 _NUMPY_FLOATS = (torch.float32, torch.float64)
 _WORTH_THREADS = 1 << 20
-
-
-def holds_data(tensor: Tensor) -> bool:
-    """False where values cannot be read: while compiling, in `torch.func`, if fake or meta."""
-    if torch.compiler.is_compiling() or torch._C._functorch.is_functorch_wrapped_tensor(tensor):
-        return False
-    return not (tensor.is_meta or isinstance(tensor, torch._subclasses.FakeTensor))
 
 
 def is_differentiated(tensor: Tensor) -> bool:

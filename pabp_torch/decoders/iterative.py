@@ -1,6 +1,6 @@
 """What the belief-propagation decoders share: their common options, and the way to the loops."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +8,12 @@ import torch
 from torch import Tensor, nn
 
 from pabp_torch import _checks
+from pabp_torch._device import constant
 from pabp_torch.codes import Code, LinearCode
 from pabp_torch.decoders.base import Decoder
-from pabp_torch.decoders.factors import Factor, for_kernel, for_tensor, per_iteration
+from pabp_torch.decoders.factors import Factor, for_kernel, for_tensor, for_triton, per_iteration
 from pabp_torch.decoders.result import DecodeResult, from_arrays
-from pabp_torch.decoders.saturation import decode_compressed
+from pabp_torch.decoders.saturation import decode_compressed, weak_level
 from pabp_torch.decoders.schedules import ScheduleForms, rule_forms
 from pabp_torch.kernels import iteration as kernels
 from pabp_torch.kernels import judges as kernel_judges
@@ -22,6 +23,8 @@ from pabp_torch.tensor import iteration as tensor
 from pabp_torch.tensor import judges as tensor_judges
 
 MAX_ITERATIONS = 10_000
+MAX_GPU_MATRIX = (256, 2048)
+"""The most checks and bits whose matrix fits the registers of one multiprocessor."""
 
 
 class Matrices(NamedTuple):
@@ -51,6 +54,7 @@ class IterativeDecoder(Decoder):
     """
 
     code_type = LinearCode
+    has_gpu_kernel = True
     differentiable = True
     compresses = True
 
@@ -91,12 +95,27 @@ class IterativeDecoder(Decoder):
     def _use(self, matrices: Matrices) -> None:
         """A subclass calls this once, when it is built."""
         self._matrices, self._packed = matrices, pack(matrices.matrix)
+        if self.backend == "triton":
+            self._refuse_triton(self._gpu_obstacle())
+
+    def _gpu_obstacle(self) -> str | None:
+        (rows, n_bits), (most_rows, most_bits) = self._matrices.matrix.shape, MAX_GPU_MATRIX
+        if rows > most_rows or n_bits > most_bits:
+            return (
+                f"a code of {n_bits:,} bits and {rows:,} checks; the limits are {most_bits:,} "
+                f"and {most_rows}"
+            )
+        return None if self._schedule.gpu else f"the {self._schedule.name} schedule"
 
     def _kernel_judge(self) -> Any:
         return kernel_judges.FirstCodeword()
 
     def _tensor_judge(self, checks: Tensor, llr: Tensor) -> tensor_judges.FirstCodeword:
         return tensor_judges.FirstCodeword(checks)
+
+    def _gpu_judge(self) -> float | None:
+        """The `plausible_surprise` of the GPU kernel's plan."""
+        return None
 
     def _first_stop(self) -> int:
         return self.min_iterations if self.early_stop else self.max_iterations
@@ -106,6 +125,11 @@ class IterativeDecoder(Decoder):
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
         return decode_compressed(self, llr, partial(self._run_tensor, llr))
+
+    def _decode_triton(self, llr: Tensor) -> DecodeResult:
+        from pabp_torch.gpu import launch
+
+        return DecodeResult(**launch.decode(llr, self._gpu_kernel(llr))._asdict())
 
     def _run_kernel(self, channel: np.ndarray, llr: np.ndarray) -> DecodeResult:
         """Messages start from `llr`, while words are judged by the uncompressed `channel`."""
@@ -137,15 +161,15 @@ class IterativeDecoder(Decoder):
     def _run_tensor(self, channel: Tensor, llr: Tensor) -> DecodeResult:
         matrices = self._matrices
         plan = tensor.Plan(
-            matrix=torch.from_numpy(matrices.matrix).to(llr.device),
+            matrix=constant(matrices.matrix, llr),
             adapt=matrices.adapt,
             local_iterations=matrices.local_iterations,
             min_iterations=self._first_stop(),
             damping=for_tensor(self.damping, llr),
             message_weight=for_tensor(self.message_weight, llr) if self._weighted else None,
             rho=matrices.rho,
-            shuffles=torch.from_numpy(matrices.shuffles).to(llr.device, torch.int64),
-            neighbours=torch.from_numpy(matrices.neighbours).to(llr.device, torch.int64),
+            shuffles=constant(matrices.shuffles, llr, torch.int64),
+            neighbours=constant(matrices.neighbours, llr, torch.int64),
             rule=self._rule.tensor,
             schedule=self._schedule.tensor,
             ranking=self.ranking,
@@ -155,6 +179,41 @@ class IterativeDecoder(Decoder):
         )
         output = tensor.decode(llr, plan, self._tensor_judge(plan.matrix, channel))
         return DecodeResult(**output._asdict())
+
+    def _gpu_kernel(self, like: Tensor) -> Any:
+        """The `launch.Kernel` for the device of `like`."""
+        from pabp_torch.gpu import iteration, launch, rules, saturation, selection
+
+        matrices, code = self._matrices, self.decoded_code
+        shuffles, neighbours = (
+            constant(draws, like) if draws.size else None
+            for draws in (matrices.shuffles, matrices.neighbours)
+        )
+        scaling = saturation.Saturation(code.n_bits - code.k_bits, weak_level(code.n_bits))
+        plan = iteration.Plan(
+            n_bits=code.n_bits,
+            rows=len(matrices.matrix),
+            matrix=constant(self._columns, like),
+            adapt=matrices.adapt,
+            local_iterations=matrices.local_iterations,
+            min_iterations=self._first_stop(),
+            max_iterations=len(self.damping),
+            damping=for_triton(self.damping, like),
+            message_weight=for_triton(self.message_weight, like),
+            selection=selection.Selection(matrices.rho, shuffles),
+            neighbours=neighbours,
+            saturation=scaling if self.compresses else None,
+            plausible_surprise=self._gpu_judge(),
+        )
+        assert self._schedule.gpu is not None
+        rule = rules.Rule(**self._rule.gpu)
+        return launch.Kernel(plan, rule, *self._schedule.gpu, self.keep_history)
+
+    @cached_property
+    def _columns(self) -> np.ndarray:
+        from pabp_torch.gpu.launch import pack_columns
+
+        return pack_columns(self._matrices.matrix)
 
     def _tensor_elements(self) -> int:
         # A pass by rows holds its matrix as bytes and its messages one row at a time.

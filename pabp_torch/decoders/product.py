@@ -14,6 +14,7 @@ from torch import Tensor, nn
 
 from pabp_torch import _checks
 from pabp_torch._constants import LLR_LIMIT
+from pabp_torch._device import constant
 from pabp_torch.codes import Code, ProductCode
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.factors import Factor, for_kernel, for_tensor, per_iteration
@@ -62,6 +63,7 @@ class ProductDecoder(Decoder):
     """
 
     code_type = ProductCode
+    has_gpu_kernel = True
 
     def __init__(
         self,
@@ -108,6 +110,17 @@ class ProductDecoder(Decoder):
                 f"learnable needs belief-propagation components; {components[0].name} gives no "
                 "gradients."
             )
+
+    def _gpu_obstacle(self) -> str | None:
+        return next(filter(None, (each._gpu_obstacle() for each in self._components)), None)
+
+    def _passes_self_check(self, device: torch.device) -> bool:
+        return all(component._passes_self_check(device) for component in self._components)
+
+    def _choose_backend(self, llr: Tensor) -> str:
+        """The GPU kernels are the components'. Between their calls the loop works on tensors."""
+        backend = super()._choose_backend(llr)
+        return "tensor" if backend == "triton" else backend
 
     def _decode_kernel(self, llr: Tensor) -> DecodeResult:
         weights = for_kernel(self.extrinsic_weight)
@@ -188,9 +201,7 @@ class ProductDecoder(Decoder):
 
     def _check_tensors(self, llr: Tensor) -> Tensor:
         rows, columns = (
-            FirstCodeword(torch.from_numpy(checks).to(llr.device))
-            .is_codeword(self._to_lines(llr, half))
-            .all(1)
+            FirstCodeword(constant(checks, llr)).is_codeword(self._to_lines(llr, half)).all(1)
             for half, checks in enumerate(self._line_checks)
         )
         return rows & columns

@@ -12,14 +12,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pabp_torch._constants import KNOWN_LLR
+from pabp_torch._constants import KNOWN_LLR, LARGEST, SATURATED
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.result import DecodeResult, transform
-
-SATURATED = 20.0
-"""A frame is saturated if even its weak bits reach this |LLR|, as true LLRs hardly ever do."""
-LARGEST = 50.0
-"""The largest finite |LLR| that belief propagation is given."""
 
 Values = Any
 """A tensor or a NumPy array."""
@@ -43,11 +38,16 @@ def decode_compressed(
     return transform(decode(compressed), expand, "llr", "history")
 
 
+def weak_level(n_bits: int) -> float:
+    """The LLR of a channel that makes one error a frame."""
+    return max(math.log(n_bits), 4.0)
+
+
 def _compress(llr: Values, checks: int) -> Values:
     """`llr` [batch, n] with saturated frames scaled down, and finite values clipped at LARGEST.
 
     The weak bits are the `checks` least reliable that are not erased. The strongest of them gets
-    the LLR of a channel that makes one error a frame.
+    the `weak_level`.
     """
     xp = torch if isinstance(llr, Tensor) else np
     magnitudes = abs(llr)
@@ -58,7 +58,7 @@ def _compress(llr: Values, checks: int) -> Values:
     else:
         weak = np.partition(unerased, checks - 1)[:, checks - 1]
     weak = xp.minimum(weak, xp.amax(xp.where(known, 0, magnitudes), 1)).reshape(-1, 1)
-    level = max(math.log(llr.shape[1]), 4.0)
+    level = weak_level(llr.shape[1])
     scaled = xp.where(weak >= SATURATED, llr / weak.clip(min=SATURATED) * level, llr)
     return xp.where(known, llr, scaled.clip(-LARGEST, LARGEST))
 

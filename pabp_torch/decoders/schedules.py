@@ -1,4 +1,4 @@
-"""Schedules and check rules by name, in the forms that the two back ends take."""
+"""Schedules and check rules by name, in the forms that the back ends take."""
 
 from collections.abc import Callable
 from functools import partial
@@ -35,9 +35,12 @@ _MIN_SUM = {"limit": 1e4}
 
 
 class ScheduleForms(NamedTuple):
+    name: str
     new_kernel: Callable[..., Any]
     """Makes one thread's schedule from the packed matrix and the number of bits."""
     tensor: Schedule
+    gpu: tuple[str, dict[str, Any]] | None = None
+    """A key of `gpu.launch.SCHEDULES` and its options, as the class itself would need Triton."""
     by_rows: bool = False
     """The tensor form never holds a whole matrix of messages."""
 
@@ -49,28 +52,38 @@ def schedule_forms(
     _checks.choice("edge_rule", edge_rule, _EDGE_RULES)
     threshold = _checks.number("threshold", threshold, 0)
     min_residual = _checks.number("min_residual", min_residual, 0, 10)
-    if name == "flooding":
-        return ScheduleForms(partial(new_row_pass, layered=False), flooding)
-    if name == "layered":
-        return ScheduleForms(partial(new_row_pass, layered=True), layered, by_rows=True)
+    options: dict[str, Any]
+    new_kernel: Callable[..., Any]
+    if name in ("flooding", "layered"):
+        by_rows = name == "layered"
+        options, tensor = {"layered": by_rows}, layered if by_rows else flooding
+        new_kernel = partial(new_row_pass, **options)
+        return ScheduleForms(name, new_kernel, tensor, ("rows", options), by_rows)
     if name == "shuffled":
-        return ScheduleForms(new_shuffled, shuffled)
+        return ScheduleForms(name, new_shuffled, shuffled)
     if name in ("partial", "eflooding"):
         options = _EDGE_RULES[edge_rule] if name == "partial" else _EFLOODING
         options = {**options, "threshold": threshold}
-        return ScheduleForms(partial(new_partial, **options), Partial(**options))
+        new_kernel = partial(new_partial, **options)
+        return ScheduleForms(name, new_kernel, Partial(**options), ("partial", options))
     options = {"order": name, "min_residual": min_residual}
-    return ScheduleForms(partial(new_dynamic, **options), Dynamic(**options))
+    gpu = ("hybrid", {"min_residual": min_residual}) if name == "hybrid" else None
+    return ScheduleForms(name, partial(new_dynamic, **options), Dynamic(**options), gpu)
 
 
 class RuleForms(NamedTuple):
     kernel: kernel_rules.Rule
     tensor: tensor_rules.Rule
+    gpu: dict[str, Any]
+    """The fields of `gpu.rules.Rule`."""
 
 
 def rule_forms(name: str) -> RuleForms:
     if _checks.choice("check_rule", name, ("sum-product", "min-sum")) == "min-sum":
-        return RuleForms(kernel_rules.MinSum(**_MIN_SUM), tensor_rules.MinSum(**_MIN_SUM))
+        gpu = {"min_sum": True, **_MIN_SUM}
+        return RuleForms(kernel_rules.MinSum(**_MIN_SUM), tensor_rules.MinSum(**_MIN_SUM), gpu)
     return RuleForms(
-        kernel_rules.SumProduct(**_SUM_PRODUCT), tensor_rules.SumProduct(**_SUM_PRODUCT)
+        kernel_rules.SumProduct(**_SUM_PRODUCT),
+        tensor_rules.SumProduct(**_SUM_PRODUCT),
+        {"min_sum": False, **_SUM_PRODUCT},
     )

@@ -39,7 +39,7 @@ class SumProduct:
         # Dividing by a factor near 0 would drown its gradient in rounding. Only the weakest can
         # do that harm, since every other quotient holds the weakest as a factor.
         weakest = factors.abs().argmin(-1, keepdim=True)
-        rest = factors.scatter(-1, weakest, 1.0).prod(-1, keepdim=True)
+        rest = _product(factors.scatter(-1, weakest, 1.0))
         return (rest * factors.gather(-1, weakest) / factors).scatter(-1, weakest, rest)
 
     def message(self, soft_bits: Tensor, weight: Weight) -> Tensor:
@@ -75,6 +75,13 @@ class MinSum:
 
 
 Rule = SumProduct | MinSum
+
+
+def _product(factors: Tensor) -> Tensor:
+    """`prod` over the last axis, none of it 0. Its own backward pass asks the host about zeros."""
+    fixed = factors.detach()
+    # The second factor is exactly 1, and has the relative derivatives of the product, of any order.
+    return fixed.prod(-1, keepdim=True) * (factors / fixed).log().sum(-1, keepdim=True).exp()
 
 
 def _signs(llr: Tensor) -> Tensor:

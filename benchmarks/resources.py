@@ -1,0 +1,106 @@
+"""What the GPU kernels take of a multiprocessor, found by compiling them. It needs no GPU."""
+
+import importlib.util
+import re
+import subprocess
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+from unittest import mock
+
+import torch
+
+import pabp_torch as pabp
+from benchmarks.gpu import PRESETS
+from benchmarks.measure import Table, with_triton
+
+CODES = ("rs15_11", "rs31_25", "bch127_92", "ebch128_64", "rs63_55", "rs127_121", "rs255_239")
+
+
+class Target(NamedTuple):
+    backend: str
+    arch: int | str
+    warp_size: int
+    registers: int
+    """For each lane of one of a multiprocessor's four schedulers."""
+    most_warps: int
+    most_programs: int
+
+
+TARGETS = {
+    "sm_75": Target("cuda", 75, 32, 512, 32, 16),
+    "sm_80": Target("cuda", 80, 32, 512, 64, 32),
+    "sm_90": Target("cuda", 90, 32, 512, 64, 32),
+    "gfx942": Target("hip", "gfx942", 64, 512, 32, 32),
+}
+
+
+class Usage(NamedTuple):
+    warps: int
+    registers: int
+    """Of each thread."""
+    spilled_bytes: int
+    shared_bytes: int
+    resident: int
+    """How many frames a multiprocessor works on at once."""
+    layouts: int
+    """In how many ways a frame's bits are spread over threads. Going between two is slow."""
+
+
+Job = tuple[str, str, dict[str, Any]]
+"""A preset, a code and options."""
+
+
+def registers(seconds: float) -> Table:
+    """of a thread / spilled bytes / shared bytes / frames on a multiprocessor, as compiled."""
+    if not importlib.util.find_spec("triton"):
+        yield ["needs triton"]
+        return
+    jobs: list[Job] = [(name, code, {}) for code in CODES for name in PRESETS]
+    columns = [compile_all(target, jobs) for target in TARGETS]
+    yield ["code", "decoder", *TARGETS]
+    for (name, code, _), *usages in zip(jobs, *columns, strict=True):
+        yield [code, name, *(" / ".join(map(str, usage[1:5])) for usage in usages)]
+
+
+def compile_all(target: str, jobs: Iterable[Job]) -> list[Usage]:
+    return with_triton(_compile_all, TARGETS[target], list(jobs), interpret=False)
+
+
+def _compile_all(target: Target, jobs: list[Job]) -> list[Usage]:
+    import triton
+    from triton.backends.compiler import GPUTarget
+
+    from pabp_torch.gpu.launch import compile_only
+
+    driver = mock.Mock()
+    driver.get_current_target.return_value = GPUTarget(*target[:3])
+    triton.runtime.driver.set_active(driver)
+    decoders = (pabp.get_decoder(name, pabp.get_code(code), **rest) for name, code, rest in jobs)
+    return [_usage(compile_only(each._gpu_kernel(torch.empty(0))), target) for each in decoders]
+
+
+def _usage(kernel: Any, target: Target) -> Usage:
+    if target.backend == "cuda":
+        report, patterns = _cuobjdump(kernel.asm["cubin"]), (r"REG:(\d+)", r"STACK:(\d+)")
+    else:
+        report = kernel.asm["amdgcn"]
+        patterns = r"\.vgpr_count: +(\d+)", r"\.private_segment_fixed_size: +(\d+)"
+    used, spilled = (int(re.findall(pattern, report)[0]) for pattern in patterns)
+    warps = kernel.metadata.num_warps
+    # Registers are allotted in eights. The few bytes of shared memory never set the limit.
+    fitting = min(4 * (target.registers // (-(-used // 8) * 8)), target.most_warps)
+    resident = min(fitting // warps, target.most_programs)
+    layouts = set(re.findall(r"tensor<1x\d\d+x\w+, (#\w+)>", kernel.asm["ttgir"]))
+    return Usage(warps, used, spilled, kernel.metadata.shared, resident, len(layouts))
+
+
+def _cuobjdump(cubin: bytes) -> str:
+    import triton
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "kernel.cubin")
+        path.write_bytes(cubin)
+        command = [triton.knobs.nvidia.cuobjdump.path, "-res-usage", path]
+        return subprocess.check_output(command, text=True)

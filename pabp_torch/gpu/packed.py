@@ -1,0 +1,117 @@
+"""Sets of rows packed into int32 words: row r is bit r % 32 of word r // 32.
+
+A matrix is held by columns, as a tuple of words [F, width]. A row operation is then a masked XOR
+within each thread's own registers. One set of rows for a whole frame has words [F, 1].
+"""
+
+import triton
+import triton.language as tl
+from triton.language import tensor as Block
+from triton.language import tuple as Words
+
+from pabp_torch.gpu.lanes import lane_numbers, total
+
+
+@triton.jit
+def load_matrix(pointer: Block, like: Block, rows: tl.constexpr) -> Words:
+    """From [words, width] in memory."""
+    matrix: Words = ()
+    for word in tl.static_range((rows + 31) // 32):
+        columns = tl.load(pointer + word * like.shape[1] + lane_numbers(like))
+        matrix += (tl.broadcast_to(columns, like.shape),)
+    return matrix
+
+
+@triton.jit
+def only_row(row: Block, like: Words) -> Words:
+    """The set that holds `row` alone. It is empty if there is no such row."""
+    bit, place = tl.cast(1, tl.int32) << (row & 31), row >> 5
+    rows: Words = ()
+    for word in tl.static_range(len(like)):
+        rows += (tl.where(place == word, bit, 0),)
+    return rows
+
+
+@triton.jit
+def lowest_row(rows: Words) -> Words:
+    lowest: Words = (rows[0] & -rows[0],)
+    earlier = rows[0]
+    for word in tl.static_range(1, len(rows)):
+        lowest += (tl.where(earlier == 0, rows[word] & -rows[word], 0),)
+        earlier |= rows[word]
+    return lowest
+
+
+@triton.jit
+def common(a: Words, b: Words) -> Words:
+    rows: Words = ()
+    for word in tl.static_range(len(a)):
+        rows += (a[word] & b[word],)
+    return rows
+
+
+@triton.jit
+def without(a: Words, b: Words) -> Words:
+    return common(a, [~word for word in b])
+
+
+@triton.jit
+def toggle(a: Words, b: Words, where: Block) -> Words:
+    """`a` XOR `b` in the lanes of the mask `where`, and `a` in the others."""
+    rows: Words = ()
+    for word in tl.static_range(len(a)):
+        rows += (tl.where(where, a[word] ^ b[word], a[word]),)
+    return rows
+
+
+@triton.jit
+def overlap(a: Words, b: Words) -> Block:
+    """Whether the sets share a row."""
+    shared = a[0] & b[0]
+    for word in tl.static_range(1, len(a)):
+        shared |= a[word] & b[word]
+    return shared != 0
+
+
+@triton.jit
+def row_of(matrix: Words, row: Block) -> Block:
+    """Which columns hold `row`."""
+    return overlap(matrix, only_row(row, matrix))
+
+
+@triton.jit
+def column_of(matrix: Words, chosen: Block) -> Words:
+    """The column that the mask `chosen` names. It is empty if the mask is."""
+    return [total(tl.where(chosen, word, 0)) for word in matrix]
+
+
+@triton.jit
+def sum_of_columns(matrix: Words, chosen: Block) -> Words:
+    return [tl.xor_sum(tl.where(chosen, word, 0), 1, keep_dims=True) for word in matrix]
+
+
+@triton.jit
+def union_of_columns(matrix: Words, chosen: Block) -> Words:
+    return [tl.reduce(tl.where(chosen, word, 0), 1, _either, keep_dims=True) for word in matrix]
+
+
+@triton.jit
+def _either(a: Block, b: Block) -> Block:
+    return a | b
+
+
+@triton.jit
+def weight(matrix: Words) -> Block:
+    """[F, 1] the number of ones."""
+    ones = _ones(matrix[0])
+    for word in tl.static_range(1, len(matrix)):
+        ones += _ones(matrix[word])
+    return total(ones)
+
+
+@triton.jit
+def _ones(word: Block) -> Block:
+    pairs = (word & 0x55555555) + (word >> 1 & 0x55555555)
+    nibbles = (pairs & 0x33333333) + (pairs >> 2 & 0x33333333)
+    octets = (nibbles + (nibbles >> 4)) & 0x0F0F0F0F
+    return octets * 0x01010101 >> 24
