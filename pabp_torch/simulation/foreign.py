@@ -49,14 +49,15 @@ class ForeignDecoder(Decoder):
         with blamed_on(who):
             result = self._decode_frames(llr.clone())  # The counts need the LLRs afterwards.
         bits = _as_tensor(who, getattr(result, "bits", result), llr.shape, "codeword bits")
-        if bits.dtype != torch.bool and ((bits != 0) & (bits != 1)).any():
+        if not _are_bits(bits):
             raise ForeignError(f"{who} returned values other than 0 and 1; for LLRs, give llr < 0.")
         if isinstance(result, DecodeResult):
             result = transform(result, lambda field: field.to(llr.device))
             return transform(result, lambda field: field.to(torch.uint8), "bits")
         bits = bits.to(llr.device, torch.uint8)
         iterations = bits.new_zeros(len(bits), dtype=torch.int64)
-        return DecodeResult(bits, 1 - 2.0 * bits, self.code.is_codeword(bits), iterations)
+        # There is no soft output, and nothing reads it, so the input stands in.
+        return DecodeResult(bits, llr, self.code.is_codeword(bits), iterations)
 
 
 class ForeignChannel:
@@ -128,6 +129,12 @@ def _module_of(function: Any) -> nn.Module | None:
 def _bound_options(function: Any) -> dict[str, Any]:
     keywords = function.keywords if isinstance(function, functools.partial) else {}
     return {key: x for key, x in keywords.items() if isinstance(x, int | float | str)}
+
+
+def _are_bits(values: Tensor) -> bool:
+    if values.dtype in (torch.bool, torch.uint8):
+        return values.dtype == torch.bool or bool(values.max() <= 1)
+    return torch.equal(values, values.bool().to(values.dtype))
 
 
 def _as_tensor(who: str, result: Any, shape: torch.Size, wanted: str) -> Tensor:

@@ -34,6 +34,8 @@ def place(worker: Worker, device: str, *, ebn0_db: float, resumed: str | None) -
         return Placement(moved(worker, own if device == "auto" else choose_device(device)))
 
     target = accelerator() if device == "auto" else choose_device(device)
+    if decoder.backend == "triton":  # Asked for by name, it leaves the CPU nothing to offer.
+        device = str(target)
     options, reason = [moved(worker, _CPU)], ""
     if target != _CPU and not (device == "auto" and resumed == "kernel"):
         on_device = moved(worker, target)

@@ -179,6 +179,7 @@ def test_an_exception_is_reported_as_the_users_and_keeps_the_counts(tmp_path, fo
     [
         ({"decoder": lambda llr: llr[:, :44] < 0}, r"Your decoder .* \[\d+, 44\].*\[\d+, 60\]"),
         ({"decoder": lambda llr: llr}, "other than 0 and 1"),
+        ({"decoder": lambda llr: hard(llr).byte() * 2}, "other than 0 and 1"),
         ({"decoder": lambda llr: None}, "returned NoneType"),
         ({"decoder": Network}, "decoder must be"),
         ({"decoder": pabp.get_decoder("bm", pabp.get_code("rs15_9"))}, "built for rs15_9"),

@@ -128,6 +128,12 @@ def test_auto_takes_the_faster_and_keeps_it(machine, capsys, tmp_path, changes, 
     assert stored == ("triton" if device == GPU else "kernel")
 
 
+def test_a_back_end_asked_for_by_name_is_not_raced(machine):
+    worker, machine.gpu_rate = make_worker(), 1
+    worker.decoder.backend = "triton"
+    assert placement.place(worker, "auto", ebn0_db=3, resumed=None).worker.device == GPU
+
+
 def test_a_back_end_that_is_gone_is_left_only_on_request(machine, monkeypatch):
     sweep(10)
     monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
