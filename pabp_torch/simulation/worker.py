@@ -54,12 +54,7 @@ class Worker:
 
     @functools.cached_property
     def backend(self) -> str:
-        if chosen := getattr(self.decoder, "backend_for", None):
-            return chosen(self.device)
-        if self.decoder.backend != "auto":
-            return self.decoder.backend
-        has_kernel = "kernel" in self.decoder.backends
-        return "kernel" if has_kernel and self.device.type == "cpu" else self.decoder.backends[-1]
+        return self.decoder.backend_for(self.device)
 
     @property
     def largest_batch(self) -> int:

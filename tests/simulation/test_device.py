@@ -12,6 +12,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 import pabp_torch as pabp
 from pabp_torch.simulation import device_trial, placement
 from pabp_torch.simulation.channel import Channel
+from pabp_torch.simulation.foreign import ForeignDecoder
 from pabp_torch.simulation.source import FrameSource
 from pabp_torch.simulation.worker import DeviceWorker, Worker
 from pabp_torch.tensor import streams
@@ -46,6 +47,15 @@ def test_a_device_counts_as_the_cpu_does(channel, enough):
     counts = on_device.trial(1.0, 50, 2050, enough, keep=7)
     assert counts == worker.trial(1.0, 50, 2050, enough, keep=7)
     assert counts.frame_errors
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("rs15_11", {"punctured": [0, -1]}), ("bch7_4_product", {})]
+)
+def test_a_device_counts_other_kinds_of_code_as_the_cpu_does(name, options):
+    decoder = ForeignDecoder(pabp.get_code(name, **options), lambda llr: llr < 0)
+    workers = [kind(decoder=decoder, channel=Channel(), seed=0) for kind in (Worker, DeviceWorker)]
+    assert workers[0].trial(4.0, 0, 300) == workers[1].trial(4.0, 0, 300)
 
 
 def test_a_batch_needs_one_read_and_no_float64(monkeypatch):
@@ -96,7 +106,7 @@ def machine(monkeypatch, in_empty_folder, no_figure):
     machine = Machine()
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
-    monkeypatch.setattr(Guesser, "backend_for", backend_for, raising=False)
+    monkeypatch.setattr(Guesser, "backend_for", backend_for)
     monkeypatch.setattr(placement, "frames_per_second", rate)
     for kind in (Worker, DeviceWorker):
         monkeypatch.setattr(kind, "trial", trial)
