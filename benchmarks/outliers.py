@@ -14,7 +14,10 @@ _FRAMES = {
     "bch31_21": 30_000,
     "bch63_45": 30_000,
 }
-_DECODERS = "ml pabp_osd abp abp_layered abp_shuffled pabp layered_pabp pl_pabp eflooding lrbp dp_rbp hd_pabp"
+_DECODERS = [
+    *("ml", "pabp_osd", "abp", "abp_layered", "abp_shuffled", "pabp", "layered_pabp", "pl_pabp"),
+    *("eflooding", "lrbp", "dp_rbp", "hd_pabp"),
+]
 _EBN0_DB, _SIGMAS = 7.0, 5.0
 
 
@@ -22,7 +25,7 @@ def one_outlier(seconds: float) -> Table:
     """frame errors at 7 dB, where one bit of each frame has noise below -5 deviations."""
     yield ["decoder", *(f"{code} ({count:,})" for code, count in _FRAMES.items())]
     cases = [_frames(code, count) for code, count in _FRAMES.items()]
-    choices = [(name, {}) for name in _DECODERS.split()] + [("hd_pabp", {"stop_at": "first"})]
+    choices = [(name, {}) for name in _DECODERS] + [("hd_pabp", {"stop_at": "first"})]
     for name, options in choices:
         row = [name + "".join(f", {key}={value}" for key, value in options.items())]
         for code, sent, llr in cases:

@@ -15,8 +15,8 @@ HARD_SHARE = 0.75
 
 LIST_MARGIN = 16.0
 """A codeword that costs this much more than the best is dropped: float32 would not show it."""
-CERTAIN = 50.0
-"""Past this cost, a bit that no listed codeword flips only gains in |LLR| what it has extra."""
+WIDEST_MARGIN = 80.0
+"""A codeword that costs this much more than the best has no mass in float32."""
 LEAST_LLR = 1e-6
 """The soft output of a bit whose own probability speaks against the best codeword."""
 WEIGHTS = 32
@@ -25,5 +25,3 @@ FREE_WEIGHTS = 8
 """It tells apart so many weights of the free bits; the last stands for all larger ones."""
 UNDERFLOW = 1e-30
 """A probability below this is lost in float32, and is taken to be this large."""
-LOG_RANGE = 30.0
-"""The most, as a logarithm, by which the code's mean mass may exceed the frame's own."""

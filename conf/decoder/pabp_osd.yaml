@@ -11,6 +11,7 @@ rho: null
 hard_assist: true
 outliers: 1.0e-4
 seed: 0
+candidates: 0
 min_confidence: 0.0
 llr_sign: p0/p1
 backend: auto

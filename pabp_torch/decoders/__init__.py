@@ -4,6 +4,7 @@ from pabp_torch.decoders.adaptive import AdaptiveBP
 from pabp_torch.decoders.algebraic import BerlekampMassey
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.chase import ChasePyndiah
+from pabp_torch.decoders.exact import MaximumPosterior
 from pabp_torch.decoders.plain import BeliefPropagation
 from pabp_torch.decoders.presets import get_decoder
 from pabp_torch.decoders.result import WORK_COUNTERS, DecodeResult
@@ -19,6 +20,7 @@ __all__ = [
     "DecodeResult",
     "Decoder",
     "MaximumLikelihood",
+    "MaximumPosterior",
     "OrderedStatistics",
     "SearchingBP",
     "TurboDecoder",

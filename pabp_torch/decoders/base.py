@@ -56,6 +56,8 @@ class Decoder(nn.Module):
     soft_output: ClassVar[bool] = True
     """Whether the magnitudes of the output LLRs carry information."""
     differentiable: bool = False
+    float64_kernel: ClassVar[bool] = False
+    """Whether its CPU kernel takes float64 frames as they are."""
     traceable: ClassVar[bool] = False
     """Whether its tensor operations are the same for any LLRs, as `torch.jit.trace` needs."""
     compresses: bool = False
@@ -141,6 +143,14 @@ class Decoder(nn.Module):
     def _decode_triton(self, llr: Tensor) -> DecodeResult:
         raise NotImplementedError
 
+    def _decode_autograd(self, llr: Tensor) -> DecodeResult:
+        """With the CPU kernels, but such that autograd can follow."""
+        raise NotImplementedError
+
+    def _kernel_differentiates(self, llr: Tensor) -> bool:
+        """Whether `_decode_autograd` serves for these LLRs."""
+        return False
+
     def _gpu_obstacle(self) -> str | None:
         """The part of this decoder for which there is no GPU kernel, if any."""
         return None if self.has_gpu_kernel else type(self).__name__
@@ -166,16 +176,22 @@ class Decoder(nn.Module):
         """The size of one frame's largest tensor, by which chunks are measured."""
         return self.decoded_code.n_bits
 
+    def _kernel_elements(self) -> int:
+        return self.code.n_bits
+
     def _chunk_size(self, frames: Tensor, backend: str) -> int:
         if backend == "triton":
             return len(frames)
         if backend == "kernel":
-            return max(1, CHUNK_ELEMENTS // self.code.n_bits)
+            return max(1, CHUNK_ELEMENTS // self._kernel_elements())
         elements = max(CHUNK_ELEMENTS, device_memory(frames) // _MEMORY_PER_ELEMENT)
         return max(1, elements // self._tensor_elements())
 
     def _choose_backend(self, llr: Tensor) -> str:
         needs_gradients = any(map(is_differentiated, (llr, *self.parameters())))
+        symbolic = needs_gradients or not holds_data(llr)
+        if symbolic and self.backend in ("auto", "kernel") and self._kernel_differentiates(llr):
+            return "autograd"
         if needs_gradients and (self.backend in ("kernel", "triton") or not self.differentiable):
             lacking = (
                 f'backend="{self.backend}"' if self.differentiable else f"The decoder {self.name}"
@@ -184,7 +200,6 @@ class Decoder(nn.Module):
                 f"{lacking} gives no gradients. Decode under torch.no_grad(), or use a "
                 'belief-propagation decoder with backend="auto".'
             )
-        symbolic = needs_gradients or not holds_data(llr)
         if symbolic and self.backend == "auto" and "tensor" in self.backends:
             return "tensor"
         return self.backend_for(llr.device)
@@ -207,9 +222,9 @@ class Decoder(nn.Module):
         check_deadline()
         dtype = torch.float64 if llr.dtype == torch.float64 else torch.float32
         if backend == "kernel":
-            frames = clean_kernel_frames(llr)
+            frames = clean_kernel_frames(llr, dtype if self.float64_kernel else torch.float32)
         else:
-            frames = clean_frames(llr, dtype if backend == "tensor" else torch.float32)
+            frames = clean_frames(llr, torch.float32 if backend == "triton" else dtype)
         if self.llr_sign == "p1/p0":
             frames = -frames
         if isinstance(self.code, PuncturedCode):
@@ -228,7 +243,8 @@ class Decoder(nn.Module):
         kept = constant(code.kept, frames)
         whole = frames.new_zeros(len(frames), code.mother.n_bits).index_copy(1, kept, frames)
         result = self._decode(whole, backend)
-        return transform(result, lambda x: x[..., kept], "bits", "llr", "extrinsic", "history")
+        by_bit = "bits", "llr", "extrinsic", "history", "candidates"
+        return transform(result, lambda x: x[..., kept.to(x.device)], *by_bit)
 
     def _decode(self, frames: Tensor, backend: str) -> DecodeResult:
         result: DecodeResult = getattr(self, f"_decode_{backend}")(frames)
@@ -237,5 +253,5 @@ class Decoder(nn.Module):
         if backend == "kernel":
             extrinsic = kernel_difference(result.llr, frames)
         else:
-            extrinsic = result.llr - frames
+            extrinsic = result.llr - frames.to(result.llr.device)
         return dataclasses.replace(result, extrinsic=extrinsic)

@@ -60,14 +60,15 @@ def clean_frames(llr: Tensor, dtype: torch.dtype) -> Tensor:
     return llr.to(dtype).clamp(-LLR_LIMIT, LLR_LIMIT).contiguous()
 
 
-def clean_kernel_frames(llr: Tensor) -> Tensor:
-    """The same in float32 on the CPU, but without a copy if `llr` is fit for a kernel already."""
+def clean_kernel_frames(llr: Tensor, dtype: torch.dtype = torch.float32) -> Tensor:
+    """The same on the CPU, but without a copy if `llr` is fit for a kernel already."""
     llr = llr.detach().cpu()
     values = (llr if llr.dtype in _NUMPY_FLOATS else llr.float()).numpy()
-    fit = values.dtype == np.float32 and values.flags.carray
+    kind = np.float64 if dtype == torch.float64 else np.float32
+    fit = values.dtype == kind and values.flags.carray
     if fit and max(values.max(initial=0), -values.min(initial=0)) <= LLR_LIMIT:
         return torch.from_numpy(values)
-    frames = np.empty(values.shape, np.float32)
+    frames = np.empty(values.shape, kind)
     return torch.from_numpy(values.clip(-LLR_LIMIT, LLR_LIMIT, out=frames))
 
 

@@ -33,6 +33,13 @@ class DecodeResult:
     """[..., n_bits] float: `llr` less the input, from decoders with soft output."""
     history: Tensor | None = None
     """[..., iterations, n_bits] float: the LLRs after each iteration, with `keep_history`."""
+    candidates: Tensor | None = None
+    """[..., candidates, n_bits] uint8: a search's likeliest codewords, in order."""
+    log_probabilities: Tensor | None = None
+    """[..., candidates] float: theirs; -inf in a place that no codeword fills."""
+
+
+torch.export.register_dataclass(DecodeResult, serialized_type_name="pabp_torch.DecodeResult")
 
 
 def from_arrays(**fields: np.ndarray) -> DecodeResult:

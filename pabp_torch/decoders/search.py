@@ -1,56 +1,34 @@
 """Decoders that list codewords, return the most likely one, and say how sure they are."""
 
 import math
+from functools import partial
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from pabp_torch import _checks
-from pabp_torch._constants import FREE_WEIGHTS, LIST_MARGIN, WEIGHTS
-from pabp_torch.codes import AlgebraicCode, Code, LinearCode
-from pabp_torch.codes.spectrum import log_spectrum, random_spectrum
+from pabp_torch._constants import LIST_MARGIN
+from pabp_torch._device import constant
+from pabp_torch.codes import AlgebraicCode, Code
 from pabp_torch.decoders.assistance import NO_ALGEBRA, OUTLIERS, Assistance
-from pabp_torch.decoders.base import Decoder
+from pabp_torch.decoders.inputs import is_differentiated
 from pabp_torch.decoders.iterative import MAX_ITERATIONS
+from pabp_torch.decoders.listing import GRADIENT_PLACES, ListDecoder
 from pabp_torch.decoders.perturbation import no_draws
-from pabp_torch.decoders.result import DecodeResult, from_arrays
+from pabp_torch.decoders.result import DecodeResult
 from pabp_torch.decoders.schedules import rule_forms, schedule_forms
 from pabp_torch.kernels import iteration
 from pabp_torch.kernels.jit.simd import padded
-from pabp_torch.kernels.packed import pack
 from pabp_torch.kernels.search import ordered
 from pabp_torch.kernels.search.basis import new_basis
-from pabp_torch.kernels.search.candidates import new_candidates
 from pabp_torch.kernels.search.collision import new_collisions
 from pabp_torch.kernels.search.judge import Effort, Searcher
-from pabp_torch.kernels.search.rivals import new_rivals
+from pabp_torch.kernels.search.posterior import Report
 from pabp_torch.kernels.selection import Selection
 from pabp_torch.tensor.search import ordered as tensor_ordered
 
 MAX_OSD_PATTERNS = 2**31
 MAX_LIST_SIZE = 2**24
-
-
-class ListDecoder(Decoder):
-    """What the three searches share. `bits` is always a codeword.
-
-    Args:
-        min_confidence: Frames with a lower `confidence` are marked as not valid.
-    """
-
-    code_type = LinearCode
-    soft_revision = 2
-
-    def __init__(self, code: Code, *, min_confidence: float, llr_sign: str, backend: str) -> None:
-        super().__init__(code, llr_sign=llr_sign, backend=backend)
-        self.min_confidence = _checks.number("min_confidence", min_confidence, 0, 1)
-        self._matrix = pack(self.decoded_code.independent_checks)
-        self._densities = _densities(self.decoded_code)
-        self.revision = 2 if self.min_confidence else 1
-
-    def _result(self, confidence: np.ndarray, **fields: np.ndarray) -> DecodeResult:
-        return from_arrays(confidence=confidence, valid=confidence >= self.min_confidence, **fields)
 
 
 class OrderedStatistics(ListDecoder):
@@ -70,11 +48,18 @@ class OrderedStatistics(ListDecoder):
         code: Code,
         *,
         order: int = 2,
+        candidates: int = 0,
         min_confidence: float = 0.0,
         llr_sign: str = "p0/p1",
         backend: str = "auto",
     ) -> None:
-        super().__init__(code, min_confidence=min_confidence, llr_sign=llr_sign, backend=backend)
+        super().__init__(
+            code,
+            candidates=candidates,
+            min_confidence=min_confidence,
+            llr_sign=llr_sign,
+            backend=backend,
+        )
         k_bits = self.decoded_code.k_bits
         self.order = min(_checks.integer("order", order, 0), k_bits)
         patterns = 0
@@ -88,29 +73,18 @@ class OrderedStatistics(ListDecoder):
 
     def _tensor_elements(self) -> int:
         rows, n_bits = self.decoded_code.independent_checks.shape
-        return (rows + 63) // 64 * 64 * max(n_bits, 32)
+        return max((rows + 63) // 64 * 64 * max(n_bits, 32), super()._tensor_elements())
 
-    def _decode_kernel(self, llr: Tensor) -> DecodeResult:
-        output = ordered.decode(
-            llr.numpy(), self._matrix, self._densities, ordered.FixedOrder(self.order)
-        )
-        return self._result(**output._asdict())
+    def _search(self, llr: np.ndarray, report: Report) -> dict[str, np.ndarray]:
+        new_found = partial(self._new_found, report, self.order)
+        strategy = ordered.FixedOrder(self.order)
+        return ordered.decode(llr, self._matrix, strategy, new_found, report)._asdict()
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
-        checks = torch.tensor(self.decoded_code.independent_checks, device=llr.device)
-        densities = torch.tensor(self._densities, device=llr.device)
-        output, iterations, confidence, proven = tensor_ordered.decode(
-            llr, checks, densities, self.order
-        )
-        confidence = confidence.to(llr.dtype)
-        return DecodeResult(
-            bits=(output < 0).to(torch.uint8),
-            llr=output.to(llr.dtype),
-            valid=confidence >= self.min_confidence,
-            iterations=iterations,
-            confidence=confidence,
-            proven=proven,
-        )
+        checks = constant(self.decoded_code.independent_checks, llr)
+        places = max(self._wanted, GRADIENT_PLACES if is_differentiated(llr) else 1)
+        constants = checks, constant(self._densities, llr), self.order, self._wanted, places
+        return self._conclude(llr, *tensor_ordered.search(llr.detach().double(), *constants))
 
 
 class MaximumLikelihood(ListDecoder):
@@ -135,11 +109,18 @@ class MaximumLikelihood(ListDecoder):
         max_patterns: int = 1_000_000,
         tolerance: float = 0.0,
         margin: float = 0.0,
+        candidates: int = 0,
         min_confidence: float = 0.0,
         llr_sign: str = "p0/p1",
         backend: str = "auto",
     ) -> None:
-        super().__init__(code, min_confidence=min_confidence, llr_sign=llr_sign, backend=backend)
+        super().__init__(
+            code,
+            candidates=candidates,
+            min_confidence=min_confidence,
+            llr_sign=llr_sign,
+            backend=backend,
+        )
         self._strategy = ordered.MaximumLikelihood(
             max_patterns=_checks.integer("max_patterns", max_patterns, 0, 10**12),
             tolerance=_checks.number("tolerance", tolerance, 0, 1),
@@ -147,10 +128,9 @@ class MaximumLikelihood(ListDecoder):
         )
         self.revision = 2 if tolerance else self.revision
 
-    def _decode_kernel(self, llr: Tensor) -> DecodeResult:
-        return self._result(
-            **ordered.decode(llr.numpy(), self._matrix, self._densities, self._strategy)._asdict()
-        )
+    def _search(self, llr: np.ndarray, report: Report) -> dict[str, np.ndarray]:
+        new_found = partial(self._new_found, report)
+        return ordered.decode(llr, self._matrix, self._strategy, new_found, report)._asdict()
 
 
 class SearchingBP(ListDecoder):
@@ -177,6 +157,7 @@ class SearchingBP(ListDecoder):
     """
 
     backends = ("kernel",)
+    proves = False
 
     def __init__(
         self,
@@ -192,11 +173,18 @@ class SearchingBP(ListDecoder):
         hard_assist: bool = True,
         outliers: float = OUTLIERS,
         seed: int = 0,
+        candidates: int = 0,
         min_confidence: float = 0.0,
         llr_sign: str = "p0/p1",
         backend: str = "auto",
     ) -> None:
-        super().__init__(code, min_confidence=min_confidence, llr_sign=llr_sign, backend=backend)
+        super().__init__(
+            code,
+            candidates=candidates,
+            min_confidence=min_confidence,
+            llr_sign=llr_sign,
+            backend=backend,
+        )
         iterations = _checks.integer("max_iterations", max_iterations, 1, MAX_ITERATIONS)
         restart_after = _checks.integer("restart_after", restart_after, 1, MAX_ITERATIONS)
         random = np.random.default_rng(_checks.integer("seed", seed, 0))
@@ -229,39 +217,26 @@ class SearchingBP(ListDecoder):
         self._assistance = Assistance(self.decoded_code, outliers) if assisted else None
         self.revision = 2
 
-    def _decode_kernel(self, llr: Tensor) -> DecodeResult:
-        frames, n_bits = llr.shape
-        confidence = np.empty(frames, np.float32)
+    def _search(self, llr: np.ndarray, report: Report) -> dict[str, np.ndarray]:
+        n_bits = llr.shape[1]
 
         def new_judge() -> Searcher:
             return Searcher(
                 effort=self._effort,
                 algebra=self._assistance.for_kernel() if self._assistance else NO_ALGEBRA,
                 word=np.zeros(n_bits, np.uint8),
-                found=new_candidates(n_bits, self._matrix, new_rivals(self._densities, n_bits, 0)),
+                found=self._new_found(report),
                 basis=new_basis(n_bits, self._matrix),
                 collisions=new_collisions(self._effort.list_size),
-                confidence=confidence,
+                report=report,
             )
 
         output = iteration.decode(
-            llr.numpy(),
-            llr.numpy(),
+            llr,
+            llr,
             self._plan,
             rule_forms("sum-product").kernel,
             lambda: schedule_forms("layered").new_kernel(self._matrix, n_bits),
             new_judge,
         )
-        return self._result(
-            confidence, bits=output.bits, llr=output.llr, iterations=output.iterations
-        )
-
-
-def _densities(code: LinearCode) -> np.ndarray:
-    """At each distance from a codeword, the share of codewords among the words, over 2^-M."""
-    spectrum = log_spectrum(code, WEIGHTS - 2)
-    excess = spectrum - random_spectrum(code, np.arange(len(spectrum)))
-    densities = np.ones(WEIGHTS + FREE_WEIGHTS)
-    densities[: len(spectrum)] = np.exp(excess.clip(max=500))
-    densities[0] = 0  # That is the codeword itself.
-    return densities
+        return {"bits": output.bits, "llr": output.llr, "iterations": output.iterations}

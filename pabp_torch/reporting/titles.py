@@ -14,6 +14,7 @@ _DECODERS = {
     "hd_pabp": "HD-P-ABP",
     "layered_pabp": "Layered P-ABP",
     "lrbp": "LRBP",
+    "map": "Bitwise MAP",
     "ml": "ML",
     "osd": "OSD",
     "pabp": "P-ABP",
@@ -21,6 +22,7 @@ _DECODERS = {
     "pl_pabp": "PL-P-ABP",
     "pl_pabp_p": "PL-P-ABP-P",
     "tab": "TAB",
+    "turbo_map": "Turbo MAP",
     "turbo_pabp": "Turbo P-ABP",
 }
 _STANDARDS = {

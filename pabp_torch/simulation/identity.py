@@ -10,6 +10,7 @@ import torch
 from torch import nn
 
 from pabp_torch._conf import config_names
+from pabp_torch._constants import SATURATED
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.catalog import CLASSES
 from pabp_torch.decoders.iterative import IterativeDecoder
@@ -20,7 +21,6 @@ from pabp_torch.simulation.worker import Worker
 Identity = dict[str, Any]
 """Values by dotted key, which survive JSON unchanged."""
 
-_COMPRESSED_BEYOND = 50.0
 _COMPONENT = "decoder.component"
 
 
@@ -52,7 +52,7 @@ def revision_of(worker: Worker) -> int:
     parts = [part for part in worker.decoder.modules() if isinstance(part, Decoder)]
     # Belief propagation once took large LLRs as they came. Only a quantizer makes wrong ones.
     compresses = any(isinstance(part, IterativeDecoder) for part in parts)
-    saturated = compresses and worker.channel.top_level > _COMPRESSED_BEYOND
+    saturated = compresses and worker.channel.top_level >= SATURATED
     return max(part.revision for part in parts) + saturated
 
 

@@ -1,4 +1,4 @@
-"""Vectors of eight 32-bit lanes for kernels.
+"""Vectors of eight lanes for kernels: float32, int32 or, for its range, float64.
 
 Arithmetic, bitwise and comparison operators work lane by lane, and a scalar operand is
 broadcast. LLVM maps the vectors to whatever the processor has. Nothing checks bounds: arrays
@@ -22,7 +22,12 @@ Lanes = Any
 """A vector, as it appears in the annotations of kernels."""
 
 _FLOAT, _INT, _BIT = ir.FloatType(), ir.IntType(32), ir.IntType(1)
-_SCALARS = {types.float32: _FLOAT, types.int32: _INT, types.boolean: _BIT}
+_SCALARS = {
+    types.float32: _FLOAT,
+    types.float64: ir.DoubleType(),
+    types.int32: _INT,
+    types.boolean: _BIT,
+}
 
 
 @inline
@@ -53,6 +58,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 FLOATS, INTS, MASK = Vector(types.float32), Vector(types.int32), Vector(types.boolean)
+DOUBLES = Vector(types.float64)
 
 
 def _shuffle(builder: Any, value: Any, sources: list[int]) -> Any:
@@ -87,7 +93,9 @@ def _define(function: Any, build: Callable[..., Any], result: Vector | None = No
         assert vector is not None
         pairs = zip(args, signature.args, strict=True)
         return build(
-            builder, vector == FLOATS, *(_widen(context, builder, *p, vector) for p in pairs)
+            builder,
+            vector in (FLOATS, DOUBLES),
+            *(_widen(context, builder, *p, vector) for p in pairs),
         )
 
     scalar = types.Number
@@ -159,12 +167,12 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, targ
 
 
 def _vector_of(array: Any) -> Vector:
-    return {types.float32: FLOATS, types.int32: INTS, types.uint64: INTS}[array.dtype]
+    return INTS if array.dtype == types.uint64 else Vector(array.dtype)
 
 
 @_primitive
 def load(_: Any, array: Any, start: Any) -> Any:
-    """`array[start : start + LANES]` of a float32 or int32 array, or four uint64 words."""
+    """`array[start : start + LANES]` of an array of floats or int32, or four uint64 words."""
     vector = _vector_of(array)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -289,13 +297,31 @@ count_lanes = _unary(
         builder.ctpop(builder.bitcast(x, ir.IntType(8))), result
     ),
 )
-first = _unary(FLOATS, types.float32, lambda builder, x, _: builder.extract_element(x, _INT(0)))
 least = _reduction("smin.v8i32", INTS)
 greatest = _reduction("smax.v8i32", INTS)
 total = _reduction("add.v8i32", INTS)
 any_lane = _reduction("or.v8i1", MASK)
 popcount = _unary(types.uint64, types.int64, lambda builder, x, _: builder.ctpop(x))
 trailing_zeros = _unary(types.uint64, types.int64, lambda builder, x, _: builder.cttz(x, _BIT(0)))
+
+
+@_primitive
+def first(_: Any, vector: Any) -> Any:
+    return vector.dtype(vector), lambda _, builder, __, args: builder.extract_element(
+        *args, _INT(0)
+    )
+
+
+@inline
+def permute(values: Lanes, mask: int) -> Lanes:
+    """Lane i takes lane i ^ `mask`, of which the three lowest bits count."""
+    if mask & 1:
+        values = swap_neighbours(values)
+    if mask & 2:
+        values = swap_pairs(values)
+    if mask & 4:
+        values = swap_halves(values)
+    return values
 
 
 @inline

@@ -1,4 +1,4 @@
-"""The codewords found for a frame, and what they say about its bits and about the decision.
+"""The codewords found for a frame, and how likely it is that the sent one is among them.
 
 The codewords that were not visited are counted as in soft-output GRAND: their mass is that of all
 unvisited words, times the share of those that are codewords (rivals.py).
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pabp_torch._constants import CERTAIN, LEAST_LLR, LIST_MARGIN, LOG_RANGE
+from pabp_torch._constants import LIST_MARGIN
 from pabp_torch.kernels.jit.compiler import Array, inline, part, stage
 from pabp_torch.kernels.jit.elementary import exp, log
 from pabp_torch.kernels.jit.simd import (
@@ -25,10 +25,12 @@ from pabp_torch.kernels.jit.simd import (
     where,
     zeros,
 )
+from pabp_torch.kernels.packed import flip_bit
+from pabp_torch.kernels.search.leaders import Leaders, new_leaders
 from pabp_torch.kernels.search.rivals import Rivals
 
 _UNDERFLOW = 80.0
-_SLOTS, _CAPACITY = 2048, 1536
+_LEAST_SLOTS, _SLOTS_PER_WANTED, _LOAD = 2048, 64, 0.75
 _TALLY = np.dtype(
     [
         ("best", np.float64),  # The least cost of a codeword.
@@ -38,6 +40,8 @@ _TALLY = np.dtype(
         ("log_density", np.float64),  # The log of the density of codewords in that share.
         ("log_beyond", np.float64),  # The log of the share that the algebraic decoder leaves.
         ("log_rivals", np.float64),  # A bound on the sum of log_share and log_density.
+        ("log_all", np.float64),  # The same sum without a search; NaN until it is needed.
+        ("log_one_more", np.float64),  # What log_all would be, were all distances one more.
         ("stale", np.bool_),  # The density is yet to be found for this best codeword.
         ("best_length", np.int64),
         ("remembered", np.int64),
@@ -64,8 +68,16 @@ class Candidates(NamedTuple):
     pattern: Array
     """[n] the positions of the pattern that is handed to `add`."""
     best_pattern: Array
-    flipped: Array
-    """[n] float64: the mass of the listed codewords that flip each bit."""
+    scratch: Array
+    """[n + 1] positions."""
+    differing: Array
+    """[n] float64: the mass of the listed codewords that differ from the best one in each bit."""
+    wanted: Leaders
+    """The search goes on until it has so many of the cheapest codewords."""
+    kept: Leaders
+    """Those that are reported, which has no bearing on the search."""
+    kept_patterns: Array
+    """[places, words]"""
     lines: Array
     """[3, n] float32 scratch."""
     tags: Array
@@ -91,40 +103,74 @@ class Candidates(NamedTuple):
         # The hard decision itself always counts as visited.
         tally["log_share"] = math.log(-math.expm1(-tally["log_words"]))
         tally["best"], tally["log_beyond"] = math.inf, 0.0
+        self.wanted.clear()
+        self.kept.clear()
         if tally["remembered"]:
             self.fingerprints.fill(0)
             tally["remembered"] = 0
 
     @inline
+    def horizon(self, margin: float) -> float:
+        """The cost from which a codeword is neither wanted nor within `margin` of the best."""
+        return max(self.tally["best"] + margin, self.wanted.bound())
+
+    @inline
     def bound(self) -> float:
         """The cost from which a codeword is of no interest."""
         # As the set of fingerprints fills, it keeps its room for ever closer rivals.
-        return self.tally["best"] + LIST_MARGIN * (1 - self.tally["remembered"] / _CAPACITY)
+        room = 1 - self.tally["remembered"] / (_LOAD * len(self.fingerprints))
+        return self.horizon(LIST_MARGIN * room) if room > 0 else self.tally["best"]
 
     @stage
     def add(self, length: int, cost: float) -> None:
         """List the codeword `pattern[:length]`, which must be new."""
-        tally = self.tally
+        tally, pattern = self.tally, self.pattern[:length]
         if cost < tally["best"]:
             self._crown(length, cost)
-        mass = math.exp(tally["best"] - cost)
-        tally["listed"] += mass
-        for i in range(length):
-            self.flipped[self.pattern[i]] += mass
+            cost -= 1e-12 * cost + 1e-100  # Of equally likely codewords, the decision leads.
+        else:
+            mass = math.exp(tally["best"] - cost)
+            tally["listed"] += mass
+            for position in self.scratch[: self._differences(length)]:
+                self.differing[position] += mass
+        self.wanted.admit(cost)
+        place = self.kept.admit(cost)
+        if place >= 0:
+            self.kept_patterns[place].fill(0)
+            for position in pattern:
+                flip_bit(self.kept_patterns[place], position)
+
+    @stage
+    def _differences(self, length: int) -> int:
+        """Put in `scratch` where `pattern[:length]` differs from the best. Returns how many."""
+        flips, positions, count = self.rivals.flips, self.scratch, 0
+        for position in self.pattern[:length]:
+            positions[count] = position
+            count += not flips[position]
+            flips[position] = False  # Struck off the best pattern, until the next loop.
+        for position in self.best_pattern[: self.tally["best_length"]]:
+            positions[count] = position
+            count += flips[position]
+            flips[position] = True
+        return count
 
     @inline
     def _crown(self, length: int, cost: float) -> None:
         """Make the codeword the best one, to which masses and distances refer."""
         tally, flips = self.tally, self.rivals.flips
         scale = math.exp(cost - tally["best"])
-        tally["listed"] *= scale
-        for j in range(len(self.flipped)):
-            self.flipped[j] *= scale
+        if scale > 0:
+            for position in self.scratch[: self._differences(length)]:
+                self.differing[position] = tally["listed"] - self.differing[position]
+        for j in range(len(self.differing)):
+            self.differing[j] *= scale
+        tally["listed"] = 1 + scale * tally["listed"]
         for i in range(tally["best_length"]):
             flips[self.best_pattern[i]] = False
         for i in range(length):
             self.best_pattern[i], flips[self.pattern[i]] = self.pattern[i], True
         tally["best"], tally["best_length"], tally["stale"] = cost, length, True
+        tally["log_all"] = math.nan
         tally["log_density"] = math.log(self.rivals.densest)
         tally["log_rivals"] = tally["log_beyond"] + tally["log_density"]
 
@@ -134,13 +180,13 @@ class Candidates(NamedTuple):
         fingerprint = 1
         for i in range(length):
             fingerprint ^= self.tags[self.pattern[i]]
-        slot = (fingerprint >> 1) % _SLOTS
+        slot = (fingerprint >> 1) & len(self.fingerprints) - 1
         while self.fingerprints[slot] != 0:
             if self.fingerprints[slot] == fingerprint:
                 return
-            slot = (slot + 1) % _SLOTS
+            slot = (slot + 1) & len(self.fingerprints) - 1
         if cost < self.bound():
-            if self.tally["remembered"] < _CAPACITY:
+            if self.tally["remembered"] < _LOAD * len(self.fingerprints):
                 self.fingerprints[slot] = fingerprint
                 self.tally["remembered"] += 1
             self.add(length, cost)
@@ -165,8 +211,11 @@ class Candidates(NamedTuple):
     @inline
     def weigh_all_rivals(self) -> None:
         """Bound the unvisited codewords by all that the best one is likely to have around it."""
-        rivals = math.log(self.rivals.among_all(self.chance, self.everywhere))
-        self.tally["log_rivals"] = min(self.tally["log_rivals"], rivals)
+        tally = self.tally
+        if math.isnan(tally["log_all"]):
+            rivals, one_more = self.rivals.among_all(self.chance, self.everywhere)
+            tally["log_all"], tally["log_one_more"] = math.log(rivals), math.log(one_more)
+            tally["log_rivals"] = min(tally["log_rivals"], tally["log_all"])
 
     @inline
     def weigh_unvisited(
@@ -178,60 +227,35 @@ class Candidates(NamedTuple):
             self.tally["log_density"], self.tally["stale"] = math.log(density), False
 
     @inline
-    def _log_mean(self) -> float:
+    def log_mean(self) -> float:
         """The log of the mass that a random code would have, in units of the best codeword's."""
         return self.tally["log_words"] + self.log_random + self.tally["best"]
 
     @inline
-    def _unvisited(self) -> float:
-        """The mass of the unvisited codewords, in units of the best codeword's."""
+    def log_unvisited(self) -> float:
+        """The log of the mass of the unvisited codewords, in the same units."""
         tally = self.tally
         log_rivals = min(tally["log_share"] + tally["log_density"], tally["log_rivals"])
-        return math.exp(min(self._log_mean() + log_rivals, 600.0))
+        return self.log_mean() + log_rivals
+
+    @inline
+    def unvisited(self) -> float:
+        return math.exp(min(self.log_unvisited(), 600.0))
 
     @inline
     def settled(self, tolerance: float) -> bool:
         """Whether the odds that the sent codeword is still to be found are below `tolerance`."""
         found = self.tally["best"] < math.inf
-        return found and self._unvisited() < tolerance * self.tally["listed"]
-
-    @inline
-    def confidence(self) -> float:
-        return 1 / (self.tally["listed"] + self._unvisited())
-
-    @stage
-    def soft_output(self, channel: Array, llr: Array) -> None:
-        """Write each bit's posterior to `llr`, with the sign of the best codeword."""
-        tally = self.tally
-        rest = self._unvisited() + math.exp(-LIST_MARGIN)
-        scale = 1 / (tally["listed"] + rest)
-        rest *= scale
-        mean = max(rest, math.exp(min(self._log_mean() + math.log(scale), LOG_RANGE)))
-
-        listed_flip, listed_keep, side = self.lines[0], self.lines[1], self.lines[2]
-        listed = tally["listed"]
-        for j in range(len(side)):
-            listed_flip[j] = scale * self.flipped[j]
-            listed_keep[j] = scale * max(listed - self.flipped[j], 0.0)
-            side[j] = 1
-        for i in range(tally["best_length"]):
-            side[self.best_pattern[i]] = -1
-
-        for j in range(0, len(llr), LANES):
-            # Unvisited words are the costly ones, which flip a bit as if its LLR were halved;
-            # yet they cannot hold more mass than all words that flip it.
-            root = maximum(load(self.root, j), math.exp(-CERTAIN / 2))
-            rest_flip = minimum(rest * root / (1 + root), mean * (root * root / (1 + root * root)))
-            flip, keep = load(listed_flip, j), load(listed_keep, j)
-            extra = where(flip > 0, 0.0, maximum(load(self.cost, j) - CERTAIN, 0.0))
-            support = log((keep + (rest - rest_flip)) / (flip + rest_flip)) + extra
-            support = load(side, j) * maximum(load(side, j) * support, LEAST_LLR)
-            store(llr, j, where(load(channel, j) < 0, -support, support))
+        return found and self.unvisited() < tolerance * self.tally["listed"]
 
 
-def new_candidates(n_bits: int, matrix: Array, rivals: Rivals) -> Candidates:
+def new_candidates(
+    n_bits: int, matrix: Array, rivals: Rivals, wanted: int, kept: int
+) -> Candidates:
     """Scratch for frames of a code with the packed parity-check `matrix` of full rank."""
     cost, root, chance = zeros(3, n_bits)
+    pattern, best_pattern, scratch = np.zeros((3, n_bits + 1), np.uint32)
+    slots = max(_LEAST_SLOTS, _SLOTS_PER_WANTED << wanted.bit_length())
     return Candidates(
         log_random=-len(matrix) * math.log(2),
         rivals=rivals,
@@ -241,12 +265,16 @@ def new_candidates(n_bits: int, matrix: Array, rivals: Rivals) -> Candidates:
         root=root,
         chance=chance,
         hard=np.zeros(matrix.shape[1], np.uint64),
-        pattern=np.zeros(n_bits, np.uint32),
-        best_pattern=np.zeros(n_bits, np.uint32),
-        flipped=zeros(n_bits, dtype=np.float64),
+        pattern=pattern,
+        best_pattern=best_pattern,
+        scratch=scratch,
+        differing=zeros(n_bits, dtype=np.float64),
+        wanted=new_leaders(wanted),
+        kept=new_leaders(kept),
+        kept_patterns=np.zeros((kept, matrix.shape[1]), np.uint64),
         lines=zeros(3, n_bits),
         tags=_tags(n_bits),
-        fingerprints=np.zeros(_SLOTS, np.int64),
+        fingerprints=np.zeros(slots, np.int64),
     )
 
 

@@ -10,8 +10,11 @@ from pabp_torch.kernels.outliers import Algebra
 from pabp_torch.kernels.search.basis import Basis
 from pabp_torch.kernels.search.candidates import Candidates
 from pabp_torch.kernels.search.collision import Collisions
+from pabp_torch.kernels.search.posterior import Report
 
 FIRST_LIST = 64
+PER_WANTED = 16
+"""The first list has at least so many patterns for each codeword that is wanted."""
 GROWTH = 4
 PATIENCE = 16384
 """Once its lists add up to more than this, a frame's tolerance grows in proportion: the time goes
@@ -40,17 +43,17 @@ class Searcher(NamedTuple):
     found: Candidates
     basis: Basis
     collisions: Collisions
-    confidence: Array
-    """[frames] output."""
+    report: Report
 
     @stage
     def begin(self, frame: Frame) -> bool:
         found, algebra, channel = self.found, self.algebra, frame.channel
         found.begin(channel)
+        # A list needs a search, however plain the decision is.
+        may_skip = found.wanted.full()
         if is_codeword(frame):
-            found.add(0, 0.0)
-            found.weigh_all_rivals()
-            return True
+            found.add_once(0, 0.0)
+            return may_skip
         if not algebra.corrector.field_bits:
             return False
         found.tally["log_beyond"] = algebra.log_beyond_radius(channel)
@@ -62,7 +65,7 @@ class Searcher(NamedTuple):
                 return True
         if erased and algebra.correct(channel, self.word, 0):
             self._list_word(channel, algebra.rarity)
-        return found.settled(self.effort.tolerance)
+        return may_skip and found.settled(self.effort.tolerance)
 
     @stage
     def after_elimination(self, frame: Frame, iteration: int) -> bool:
@@ -74,16 +77,18 @@ class Searcher(NamedTuple):
         if length >= 0:
             found.add_once(length, found.cost_of(length))
 
-        if found.settled(effort.tolerance):
+        wanted = len(found.wanted.costs)
+        if not wanted and found.settled(effort.tolerance):
             return True
         hopeless = iteration > 0 and found.tally["log_share"] > math.log1p(-HOPELESS)
         longest = min(FIRST_LIST, effort.list_size) if hopeless else effort.list_size
         # Lists start short, since most frames need no more.
-        size = longest if iteration > 0 else min(FIRST_LIST, longest)
+        size = longest if iteration > 0 else min(max(FIRST_LIST, PER_WANTED * wanted), longest)
         while True:
             reached = self.collisions.search(basis, found, size)
             tolerance = effort.tolerance * max(1, (iteration + 1) * size / PATIENCE)
-            if reached >= found.tally["best"] or found.settled(tolerance):
+            filled = found.wanted.full() or size >= min(longest, PATIENCE)
+            if reached >= found.horizon(0.0) or (filled and found.settled(tolerance)):
                 return True
             if size == longest:
                 return False
@@ -103,8 +108,7 @@ class Searcher(NamedTuple):
 
     @inline
     def finish(self, frame: Frame, index: int) -> bool:
-        self.found.soft_output(frame.channel, frame.llr)
-        self.confidence[index] = self.found.confidence()
+        self.report.write(index, self.found, frame.channel, frame.llr)
         return True
 
     @stage

@@ -6,6 +6,7 @@ wider limits, so that likely patterns come first and the best codeword is soon t
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +19,8 @@ from pabp_torch.kernels.jit.denormals import flush_denormals, restore_denormals
 from pabp_torch.kernels.jit.threads import Worker, for_frames, halted, new_halt
 from pabp_torch.kernels.packed import satisfies
 from pabp_torch.kernels.search.basis import Basis, new_basis
-from pabp_torch.kernels.search.candidates import Candidates, new_candidates
-from pabp_torch.kernels.search.rivals import new_rivals
+from pabp_torch.kernels.search.candidates import Candidates
+from pabp_torch.kernels.search.posterior import Report
 from pabp_torch.kernels.selection import by_reliability
 
 # Each walk then has a few times the patterns of the one before, which makes repeating cheap.
@@ -90,7 +91,7 @@ class MaximumLikelihood(NamedTuple):
     def search(self, tree: Tree, basis: Basis, found: Candidates) -> float:
         cheapest, budget = basis.costs[0], self.max_patterns
         seen, limit = 0.0, 2 * cheapest
-        while cheapest < found.tally["best"] + self.margin:
+        while cheapest < found.horizon(self.margin):
             if self.tolerance:
                 basis.weigh_unvisited(found, 0, cheapest, 0)
                 if found.settled(self.tolerance):
@@ -111,12 +112,15 @@ class Output(NamedTuple):
     bits: Array
     llr: Array
     iterations: Array
-    confidence: Array
     proven: Array
 
 
 def decode(
-    llr: Array, matrix: Array, densities: Array, strategy: FixedOrder | MaximumLikelihood
+    llr: Array,
+    matrix: Array,
+    strategy: FixedOrder | MaximumLikelihood,
+    new_found: Callable[[], Candidates],
+    report: Report,
 ) -> Output:
     """Decode `llr` [frames, n] float32 with the packed parity-check `matrix` of full rank."""
     frames, n_bits = llr.shape
@@ -124,7 +128,6 @@ def decode(
         bits=np.empty(llr.shape, np.uint8),
         llr=np.empty(llr.shape, np.float32),
         iterations=np.empty(frames, np.int64),
-        confidence=np.empty(frames, np.float32),
         proven=np.empty(frames, np.bool_),
     )
     halt = new_halt()
@@ -138,10 +141,10 @@ def decode(
             np.zeros(1, np.int64),
             halt,
         )
-        rivals = new_rivals(densities, n_bits, getattr(strategy, "order", 0))
-        found = new_candidates(n_bits, matrix, rivals)
-        parts = new_frame(n_bits, matrix, halt), new_basis(n_bits, matrix), found
-        return lambda start, stop: ordered_search(llr, start, stop, output, strategy, tree, *parts)
+        parts = new_frame(n_bits, matrix, halt), new_basis(n_bits, matrix), new_found()
+        return lambda start, stop: ordered_search(
+            llr, start, stop, output, report, strategy, tree, *parts
+        )
 
     for_frames(frames, make_worker, halt)
     return output
@@ -153,6 +156,7 @@ def ordered_search(
     start: int,
     stop: int,
     output: Output,
+    report: Report,
     strategy: Any,
     tree: Tree,
     frame: Frame,
@@ -167,9 +171,8 @@ def ordered_search(
         found.begin(frame.channel)
         clean = satisfies(frame.reduced, found.hard)
         cheapest = 0.0
-        if clean and strategy.accepts_hard_decision():
+        if clean and strategy.accepts_hard_decision() and found.wanted.full():
             found.add(0, 0.0)
-            found.weigh_all_rivals()
         else:
             by_reliability(frame.priority, frame.channel)
             eliminate(frame)
@@ -178,12 +181,11 @@ def ordered_search(
             _plant(tree, basis, found)
             cheapest = strategy.search(tree, basis, found)
 
-        found.soft_output(frame.channel, frame.llr)
+        report.write(index, found, frame.channel, frame.llr)
         copy(output.llr[index], frame.llr)
         for j in range(frame.n_bits):
             output.bits[index, j] = frame.llr[j] < 0
         output.iterations[index] = not clean
-        output.confidence[index] = found.confidence()
         output.proven[index] = cheapest >= found.tally["best"]
     restore_denormals(mode)
 
@@ -211,7 +213,7 @@ def _plant(tree: Tree, basis: Basis, found: Candidates) -> None:
 def _walk(tree: Tree, basis: Basis, found: Candidates, limits: Limits) -> tuple[int, float]:
     """Returns what is left of the budget (-1 if it ran out) and the least cost not visited."""
     costs, path, one = basis.costs, tree.path, np.uint64(1)
-    limit, bound = min(limits.cost, found.tally["best"] + limits.margin), found.bound()
+    limit, bound = min(limits.cost, found.horizon(limits.margin)), found.bound()
     budget, unvisited, cheapest = limits.budget, 0.0, math.inf
     # The parent: its number of bits, the first word of its syndrome, its cost and its mass.
     depth, head, cost, mass = 0, basis.syndrome[0], 0.0, 1.0
@@ -239,7 +241,7 @@ def _walk(tree: Tree, basis: Basis, found: Candidates, limits: Limits) -> tuple[
             if child + basis.price(head ^ basis.heads[bit], 0) <= bound:
                 path[depth]["bit"] = bit
                 _score(path[: depth + 1], child, basis, found)
-                limit, bound = min(limit, found.tally["best"] + limits.margin), found.bound()
+                limit, bound = min(limit, found.horizon(limits.margin)), found.bound()
 
         grandchild = child + costs[bit + one]
         if grandchild < limit and depth + 1 < limits.order:

@@ -46,10 +46,11 @@ class Rivals(NamedTuple):
     """[levels + 1, FREE_WEIGHTS] the distances of the free patterns that reach each level."""
 
     @stage
-    def among_all(self, chance: Array, positions: Array) -> float:
-        """The share of all words' mass that the codewords other than the best have."""
+    def among_all(self, chance: Array, positions: Array) -> tuple[float, float]:
+        """The mean density over all words; and the same, were all distances one more."""
         self._spread(chance, positions)
-        return self._weigh(0) + UNDERFLOW * self.densest
+        floor = UNDERFLOW * self.densest
+        return self._weigh(0) + floor, self._weigh(1) + floor
 
     @stage
     def beyond(

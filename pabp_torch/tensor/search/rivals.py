@@ -25,6 +25,12 @@ def density_beyond(
     return codewords / (of_free.sum(1) + UNDERFLOW)
 
 
+def density_of_all(densities: Tensor, chance: Tensor, flips: Tensor) -> Tensor:
+    """[batch, 2] the mean density over all words; and the same, were all distances one more."""
+    shifted = densities.unfold(0, 2, 1)[:WEIGHTS]
+    return _spread(chance, flips, 0, WEIGHTS) @ shifted + UNDERFLOW * densities.max()
+
+
 def _spread(chance: Tensor, flips: Tensor, least: int, weights: int) -> Tensor:
     """[batch, weights] the probability of each distance together with `least` errors or more."""
     # Row t of `tail` is for t errors or more.

@@ -1,0 +1,108 @@
+"""Exact bitwise decoding of codes with few checks."""
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.utils.checkpoint import checkpoint
+
+from pabp_torch import _checks
+from pabp_torch._constants import LLR_LIMIT
+from pabp_torch._device import constant, holds_data
+from pabp_torch.codes import Code, LinearCode, gf2
+from pabp_torch.decoders.base import Decoder
+from pabp_torch.decoders.result import DecodeResult, from_arrays
+from pabp_torch.kernels import trellis as kernels
+from pabp_torch.kernels.product import check_lines
+from pabp_torch.tensor import trellis as tensor
+from pabp_torch.tensor.judges import FirstCodeword
+
+MAX_CHECKS = 24
+MAX_BYTES = 1 << 31
+"""For the tables of one thread."""
+# The backward pass keeps the tables of a frame if they have no more entries than this.
+_KEPT_ENTRIES = 1 << 18
+
+
+class MaximumPosterior(Decoder):
+    """Each bit's exact posterior: soft in, soft out, differentiable.
+
+    It makes the fewest bit errors that any decoder can. Its decisions need not form a codeword.
+    The time of a frame grows as n 2^M for M checks.
+
+    J. K. Wolf, "Efficient maximum likelihood decoding of linear block codes using a trellis", IEEE
+    Trans. Inf. Theory, 1978.
+
+    Args:
+        extrinsic_limit: The most that the code adds to a bit's |LLR|; None for no limit. Frames
+            with known bits or LLRs in the hundreds are far quicker with a limit such as 100.
+    """
+
+    code_type = LinearCode
+    differentiable = True
+    float64_kernel = True
+
+    def __init__(
+        self,
+        code: Code,
+        *,
+        extrinsic_limit: float | None = None,
+        llr_sign: str = "p0/p1",
+        backend: str = "auto",
+    ) -> None:
+        super().__init__(code, llr_sign=llr_sign, backend=backend)
+        matrix = self.decoded_code.independent_checks
+        (checks, n_bits), k_bits = matrix.shape, self.decoded_code.k_bits
+        if checks > MAX_CHECKS or kernels.scratch_bytes(checks, k_bits) > MAX_BYTES:
+            raise ValueError(
+                f"{code.name} is too large for map, which needs tables of 2^{checks} entries for "
+                f"its {checks} checks. The limits are {MAX_CHECKS} checks, and {MAX_BYTES >> 30} "
+                "GiB of tables. pabp_osd has a soft output for any code."
+            )
+        limit = LLR_LIMIT if extrinsic_limit is None else extrinsic_limit
+        self._limit = _checks.number("extrinsic_limit", limit, 0, LLR_LIMIT)
+        reduced, pivots, _ = gf2.row_reduce(matrix, range(n_bits))
+        columns, free = (1 << np.arange(checks)) @ reduced, gf2.other_columns(pivots, n_bits)
+        self._trellis = kernels.Trellis(pivots, free, columns[free])
+        self._columns = columns.tolist()
+
+    def _tensor_elements(self) -> int:
+        return max(1 << len(self._trellis.pivots), self.decoded_code.n_bits)
+
+    def _decode_kernel(self, llr: Tensor) -> DecodeResult:
+        frames, checks = llr.numpy(), self.decoded_code.independent_checks
+        extrinsic = kernels.extrinsic(frames, self._trellis, self._limit)
+        output = frames + extrinsic
+        bits, (valid, clean) = output < 0, np.ones((2, len(frames)), np.bool_)
+        check_lines(checks, bits[:, None], valid)
+        check_lines(checks, (frames < 0)[:, None], clean)
+        iterations = (~clean).astype(np.int64)
+        return from_arrays(
+            bits=bits.view(np.uint8),
+            llr=output,
+            valid=valid,
+            iterations=iterations,
+            extrinsic=extrinsic,
+        )
+
+    def _decode_tensor(self, llr: Tensor) -> DecodeResult:
+        arguments = llr, self._columns, len(self._trellis.pivots)
+        large = llr.shape[1] * self._tensor_elements() > _KEPT_ENTRIES
+        if large and llr.requires_grad and holds_data(llr) and len(llr):
+            frames = llr.split(
+                max(1, 16 * _KEPT_ENTRIES // (llr.shape[1] * self._tensor_elements()))
+            )
+            extrinsic = torch.cat(
+                [
+                    checkpoint(tensor.extrinsic, x, *arguments[1:], use_reentrant=False)
+                    for x in frames
+                ]
+            )
+        else:
+            extrinsic = tensor.extrinsic(*arguments)
+        extrinsic = extrinsic.clamp(-self._limit, self._limit)
+        output = llr + extrinsic
+        judge = FirstCodeword(constant(self.decoded_code.independent_checks, llr))
+        iterations = 1 - judge.is_codeword(llr).long()
+        return DecodeResult(
+            (output < 0).byte(), output, judge.is_codeword(output), iterations, extrinsic=extrinsic
+        )

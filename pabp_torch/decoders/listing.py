@@ -1,0 +1,197 @@
+"""What the searches share: their list of codewords, and what is reported of it."""
+
+import uuid
+import weakref
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from pabp_torch import _checks
+from pabp_torch._constants import FREE_WEIGHTS, WEIGHTS
+from pabp_torch._device import holds_data
+from pabp_torch.codes import Code, LinearCode
+from pabp_torch.codes.spectrum import log_spectrum, random_spectrum
+from pabp_torch.decoders.base import Decoder
+from pabp_torch.decoders.inputs import clean_kernel_frames
+from pabp_torch.decoders.result import DecodeResult, from_arrays
+from pabp_torch.kernels.packed import pack
+from pabp_torch.kernels.search import candidates as kernel_candidates
+from pabp_torch.kernels.search.posterior import Report, new_report
+from pabp_torch.kernels.search.rivals import new_rivals
+from pabp_torch.tensor.search.candidates import Candidates, Search, summarize
+from pabp_torch.tensor.search.posterior import Rest, log_probabilities, posterior
+
+MAX_CANDIDATES = 4096
+GRADIENT_PLACES = 256
+"""So many of the listed codewords count in a gradient."""
+TINY_BITS = 8
+"""A code of up to so many message bits has all its codewords listed."""
+
+_BY_TOKEN: weakref.WeakValueDictionary[str, "ListDecoder"] = weakref.WeakValueDictionary()
+
+
+class ListDecoder(Decoder):
+    """A search: soft in, soft out, differentiable given its list. `bits` is always a codeword.
+
+    Args:
+        candidates: Also return so many of the likeliest codewords, and their probabilities.
+        min_confidence: Frames with a lower `confidence` are marked as not valid.
+    """
+
+    code_type = LinearCode
+    differentiable = True
+    soft_revision = 2
+    decisive = True
+    """Whether the soft output keeps the best codeword's signs. A turbo decoder wants it not to."""
+    proves = True
+
+    def __init__(
+        self, code: Code, *, candidates: int, min_confidence: float, llr_sign: str, backend: str
+    ) -> None:
+        super().__init__(code, llr_sign=llr_sign, backend=backend)
+        self.candidates = _checks.integer("candidates", candidates, 0, MAX_CANDIDATES)
+        self.min_confidence = _checks.number("min_confidence", min_confidence, 0, 1)
+        self.revision = 2 if self.min_confidence else 1
+        k_bits = self.decoded_code.k_bits
+        # One more than there are, so that the search never has enough.
+        self._wanted = max(self.candidates, 2**k_bits + 1 if k_bits <= TINY_BITS else 0)
+        self._matrix = pack(self.decoded_code.independent_checks)
+        self._densities = _densities(self.decoded_code)
+        self._register()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._register()
+
+    def _register(self) -> None:
+        """An operator takes no objects, so it finds its decoder by a token."""
+        self._token = uuid.uuid4().hex
+        _BY_TOKEN[self._token] = self
+
+    def _search(self, llr: np.ndarray, report: Report) -> dict[str, np.ndarray]:
+        """Run the kernel. Returns `bits`, `llr`, `iterations`, and `proven` if it proves."""
+        raise NotImplementedError
+
+    def _new_found(self, report: Report, order: int = 0) -> kernel_candidates.Candidates:
+        n_bits, places = self.decoded_code.n_bits, report.costs.shape[1]
+        rivals = new_rivals(self._densities, n_bits, order)
+        return kernel_candidates.new_candidates(n_bits, self._matrix, rivals, self._wanted, places)
+
+    def _kernel_elements(self) -> int:
+        return self.decoded_code.n_bits * (1 + self.candidates // 8)
+
+    def _tensor_elements(self) -> int:
+        return self.decoded_code.n_bits * max(self.candidates, GRADIENT_PLACES) // 8
+
+    def _kernel_differentiates(self, llr: Tensor) -> bool:
+        return self.backend == "kernel" or "tensor" not in self.backends or holds_data(llr)
+
+    def _decode_kernel(self, llr: Tensor) -> DecodeResult:
+        report = new_report(
+            len(llr), self.candidates, self._matrix.shape[1], decisive=self.decisive
+        )
+        fields = self._search(llr.numpy(), report)
+        if self.candidates:
+            patterns, costs = _in_order(report, llr.shape[1], self.candidates)
+            words = patterns ^ (llr.numpy() < 0)[:, None]
+            fields["candidates"] = words.view(np.uint8) * np.isfinite(costs)[..., None]
+            fields["log_probabilities"] = (
+                report.log_confidence[:, None] + costs[:, :1] - costs
+            ).astype(np.float32)
+        confidence = np.exp(report.log_confidence).astype(np.float32)
+        return from_arrays(confidence=confidence, valid=confidence >= self.min_confidence, **fields)
+
+    def _decode_autograd(self, llr: Tensor) -> DecodeResult:
+        places, frames = max(self.candidates, GRADIENT_PLACES), llr.cpu()
+        if holds_data(frames):
+            return self._conclude(frames, self._kernel_search(frames, places, trim=True))
+        return self._conclude(frames, Search(*_search(frames.detach(), self._token, places)))
+
+    def _kernel_search(self, llr: Tensor, places: int, *, trim: bool) -> Search:
+        report = new_report(len(llr), places, self._matrix.shape[1], decisive=True)
+        fields = self._search(clean_kernel_frames(llr).numpy(), report)
+        if trim:
+            places = max(np.isfinite(report.costs).sum(1).max(initial=1), self.candidates)
+        proven = fields.get("proven", np.zeros(len(llr), np.bool_))
+        arrays = (
+            *_in_order(report, llr.shape[1], places),
+            report.rest,
+            np.exp(report.log_confidence),
+        )
+        return Search(*map(torch.from_numpy, (*arrays, fields["iterations"], proven)))
+
+    def _conclude(
+        self, llr: Tensor, search: Search, others: Candidates | None = None
+    ) -> DecodeResult:
+        """The result of a search, as a function of `llr` that autograd can follow."""
+        # A bit's posterior is a difference of masses, which float32 would lose.
+        exact, rest = llr.double(), Rest(*search.rest.split(1, 1))
+        found, gaps = summarize(exact, search.patterns, search.costs)
+        if others is not None:
+            found = Candidates(
+                found.best_pattern, found.listed + others.listed, found.differing + others.differing
+            )
+        output = posterior(exact, found, rest, decisive=self.decisive).to(llr.dtype)
+        lists = {}
+        if self.candidates:
+            patterns, gaps = search.patterns[:, : self.candidates], gaps[:, : self.candidates]
+            words = (patterns ^ (llr < 0)[:, None]) & gaps.isfinite()[..., None]
+            logs = log_probabilities(exact, found, rest, gaps)
+            lists = {"candidates": words.byte(), "log_probabilities": logs.to(llr.dtype)}
+        return DecodeResult(
+            bits=(output < 0).byte(),
+            llr=output,
+            valid=search.confidence >= self.min_confidence,
+            iterations=search.iterations,
+            confidence=search.confidence.to(llr.dtype),
+            proven=search.proven if self.proves else None,
+            **lists,
+        )
+
+
+def _in_order(report: Report, n_bits: int, places: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first `places` patterns, as bools, and their costs, from the cheapest up."""
+    order = report.costs.argsort(1, kind="stable")[:, :places]
+    packed = np.take_along_axis(report.patterns, order[..., None], 1)
+    patterns = np.unpackbits(packed.view(np.uint8), axis=2, count=n_bits, bitorder="little")
+    return patterns.view(np.bool_), np.take_along_axis(report.costs, order, 1)
+
+
+@torch.library.custom_op("pabp_torch::search", mutates_args=())
+def _search(llr: Tensor, token: str, places: int) -> list[Tensor]:
+    """A kernel's search as one operator, for `torch.func`, `torch.compile` and `torch.export`."""
+    if token not in _BY_TOKEN:
+        raise RuntimeError(
+            "This program calls the CPU kernel of a search, and runs only while that decoder "
+            'exists. For a program that stands alone, export osd with backend="tensor", or map.'
+        )
+    return list(_BY_TOKEN[token]._kernel_search(llr, places, trim=False))
+
+
+@_search.register_fake
+def _(llr: Tensor, token: str, places: int) -> list[Tensor]:
+    shapes = (places, llr.shape[1]), (places,), (3,), (), (), ()
+    dtypes = torch.bool, torch.float64, torch.float64, torch.float64, torch.int64, torch.bool
+    return [
+        llr.new_empty((llr.shape[0], *shape), dtype=dtype)
+        for shape, dtype in zip(shapes, dtypes, strict=True)
+    ]
+
+
+@_search.register_vmap
+def _(info: Any, dims: Any, llr: Tensor, token: str, places: int) -> tuple[list[Tensor], list[int]]:
+    llr = llr.movedim(dims[0], 0)
+    fields = _search(llr.flatten(0, 1), token, places)
+    return [field.unflatten(0, llr.shape[:2]) for field in fields], [0] * len(fields)
+
+
+def _densities(code: LinearCode) -> np.ndarray:
+    """At each distance from a codeword, the share of codewords among the words, over 2^-M."""
+    spectrum = log_spectrum(code, WEIGHTS - 2)
+    excess = spectrum - random_spectrum(code, np.arange(len(spectrum)))
+    densities = np.ones(WEIGHTS + FREE_WEIGHTS)
+    densities[: len(spectrum)] = np.exp(excess.clip(max=500))
+    densities[0] = 0  # That is the codeword itself.
+    return densities

@@ -1,0 +1,90 @@
+"""What a search reports of a frame: each bit's posterior, its confidence, and its list.
+
+A bit's posterior compares the mass of the codewords that agree with the best one there, and of
+those that differ. The listed ones are known. For the *rest*, tensor/search/posterior.py derives
+the share that differs, and states the same sums with gradients.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pabp_torch._constants import LEAST_LLR, LIST_MARGIN, WIDEST_MARGIN
+from pabp_torch.kernels.jit.compiler import Array, copy, float32, inline, part, stage
+from pabp_torch.kernels.jit.elementary import exp, log
+from pabp_torch.kernels.jit.simd import LANES, Lanes, load, maximum, minimum, store, where
+from pabp_torch.kernels.search.candidates import Candidates
+
+_NOTHING = 1e-37
+
+
+@part
+class Report(NamedTuple):
+    """The output for a batch, besides the soft output. Masses are in units of the best's."""
+
+    log_confidence: Array
+    """[frames] float64."""
+    rest: Array
+    """[frames, 3] the log of the rest's mass, and its two tilts."""
+    patterns: Array
+    """[frames, places, words] the cheapest codewords, packed, as flips of the hard decision."""
+    costs: Array
+    """[frames, places] float64: theirs, or infinity."""
+    decisive: bool
+    """The soft output has the signs of the best codeword, also where a bit's posterior has not."""
+
+    @stage
+    def write(self, index: int, found: Candidates, channel: Array, llr: Array) -> None:
+        tally, rest = found.tally, self.rest[index]
+        found.weigh_all_rivals()
+        self.log_confidence[index] = -np.logaddexp(math.log(tally["listed"]), found.log_unvisited())
+        # Codewords beyond the horizon were dropped, or never looked at.
+        margin = min(found.horizon(LIST_MARGIN) - tally["best"], WIDEST_MARGIN)
+        log_all = found.log_mean() + tally["log_all"]
+        rest[0] = np.logaddexp(found.log_unvisited(), min(-margin, log_all))
+        rest[1] = tally["log_one_more"] - tally["log_all"]
+        rest[2] = rest[1] + max(log_all - rest[0], 0.0) + math.log(2)
+        _soft_output(found, channel, llr, rest, self.decisive)
+        for place in range(self.costs.shape[1]):
+            self.costs[index, place] = found.kept.costs[place]
+            if found.kept.costs[place] < math.inf:
+                copy(self.patterns[index, place], found.kept_patterns[place])
+
+
+def new_report(frames: int, places: int, words: int, *, decisive: bool) -> Report:
+    patterns, costs = np.zeros((frames, places, words), np.uint64), np.empty((frames, places))
+    return Report(np.empty(frames), np.empty((frames, 3)), patterns, costs, decisive)
+
+
+@inline
+def _soft_output(
+    found: Candidates, channel: Array, llr: Array, rest: Array, decisive: bool
+) -> None:
+    listed, tilt, far_tilt = found.tally["listed"], float32(rest[1]), float32(rest[2])
+    log_total = np.logaddexp(math.log(listed), rest[0])
+    scale, log_rest = math.exp(-log_total), rest[0] - log_total
+    differ, agree, side = found.lines[0], found.lines[1], found.lines[2]
+    for j in range(len(found.rivals.flips)):
+        differ[j], agree[j] = scale * found.differing[j], scale * (listed - found.differing[j])
+        side[j] = -1 if found.rivals.flips[j] != (channel[j] < 0) else 1
+
+    rest_mass = math.exp(log_rest)
+    for j in range(0, len(llr), LANES):
+        support = load(side, j) * load(channel, j)
+        log_share = maximum(
+            _log_sigmoid(tilt - support), _log_sigmoid(far_tilt - support) - math.log(2)
+        )
+        share = exp(maximum(log_share, -WIDEST_MARGIN))
+        against = load(differ, j) + rest_mass * share
+        # Without a listed rival the rest decides, and only its logarithm has the range for that.
+        log_against = where(
+            load(differ, j) > _NOTHING, log(maximum(against, _NOTHING)), log_rest + log_share
+        )
+        support = log(maximum(load(agree, j) + rest_mass * (1 - share), _NOTHING)) - log_against
+        store(llr, j, load(side, j) * (maximum(support, LEAST_LLR) if decisive else support))
+
+
+@inline
+def _log_sigmoid(x: Lanes) -> Lanes:
+    return minimum(x, 0.0) - log(1 + exp(-minimum(abs(x), WIDEST_MARGIN)))
