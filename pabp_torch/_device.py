@@ -12,9 +12,22 @@ _LARGEST_KEPT = 1 << 21
 
 def holds_data(tensor: Tensor) -> bool:
     """False where values cannot be read: while compiling, in `torch.func`, if fake or meta."""
-    if torch.compiler.is_compiling() or torch._C._functorch.is_functorch_wrapped_tensor(tensor):
+    if torch.compiler.is_compiling() or _is_transforming():
         return False
     return not (tensor.is_meta or isinstance(tensor, torch._subclasses.FakeTensor))
+
+
+def require_branching(tensor: Tensor) -> None:
+    """Refuse where the steps taken cannot depend on the values in `tensor`."""
+    if torch.compiler.is_compiling() and not torch.compiler.is_exporting():
+        return  # The compiler cuts its graph at such a step.
+    levels = torch._C._functorch.get_interpreter_stack() or ()
+    mapped = any(level.key() == torch._C._functorch.TransformType.Vmap for level in levels)
+    if mapped or torch.compiler.is_exporting() or tensor.is_meta:
+        raise RuntimeError(
+            "This decoder's steps depend on the LLRs, which vmap, export and meta tensors do not "
+            "allow. Use early_stop=False and a fixed schedule; a decoder takes batches by itself."
+        )
 
 
 def device_memory(tensor: Tensor) -> int:
@@ -32,7 +45,7 @@ def constant(values: np.ndarray, like: Tensor, dtype: torch.dtype | None = None)
     A copy from the host waits for all the device's work, so each constant is copied once. It is
     found again by its content, which keeps decoders free of state that is tied to a device.
     """
-    if holds_data(like) and values.nbytes <= _LARGEST_KEPT and not _is_transforming():
+    if holds_data(like) and values.nbytes <= _LARGEST_KEPT:
         return _copy(values.tobytes(), values.dtype, values.shape, like.device, dtype)
     return torch.from_numpy(values).to(like.device, dtype)
 

@@ -28,3 +28,8 @@ def test_foreign_decoders_run_beside_ours(tmp_path):
     frames = {label: [row["frames"] for row in rows] for label, rows in results.items()}
     assert frames["Sionna's OSD"] == frames["Our OSD"]
     assert results["Network"][0]["codeword_ber"] < 0.05  # Hard decisions have 0.086.
+
+
+def test_an_equalizer_learns_through_a_search():
+    errors = main_of("through_a_search.py")(steps=60, test_frames=1000)
+    assert errors["through the decoder"] < 600  # An untrained one loses every frame.

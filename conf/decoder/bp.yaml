@@ -5,3 +5,4 @@ type: BeliefPropagation
 schedule: flooding
 max_iterations: 20
 damping: 1.0
+edge_weights: false

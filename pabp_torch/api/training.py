@@ -46,7 +46,9 @@ def train_decoder(
     trainable = any(parameter.requires_grad for parameter in decoder.parameters())
     if not (trainable and isinstance(decoder, IterativeDecoder | ProductDecoder)):
         raise ValueError("There is nothing to train with decoder.learnable=false.")
-    if decoder.backend not in ("auto", "tensor"):
+    if decoder.backend == "triton" or (
+        decoder.backend == "kernel" and not decoder._kernel_differentiates(torch.empty(1))
+    ):
         raise ValueError(f"decoder.backend={decoder.backend} gives no gradients; train with auto.")
     ebn0_db = _checks.number("ebn0_db", ebn0_db, -EBN0_LIMIT_DB, EBN0_LIMIT_DB)
     source = FrameSource(decoder.code, Channel(), _checks.integer("seed", seed, 0), ebn0_db)
@@ -99,7 +101,8 @@ def _log(events: Events, step: int, decoder: Decoder, errors: int, frames: int) 
     events.scalar("validation/fer", step, errors / frames)
     events.scalar("validation/frame_errors", step, errors)
     for name, parameter in decoder.named_parameters():
-        for index, value in enumerate(parameter.flatten().tolist(), 1):
+        # The edges' weights are too many, so each iteration shows their mean.
+        for index, value in enumerate(parameter.reshape(len(parameter), -1).mean(1).tolist(), 1):
             events.scalar(f"{name}/{index}", step, value)
 
 

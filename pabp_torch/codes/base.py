@@ -1,9 +1,13 @@
 """What every code offers."""
 
+import functools
 from abc import ABC, abstractmethod
 from typing import Any
 
+import torch
 from torch import Tensor
+
+from pabp_torch._limits import check_matrix_size
 
 
 class Code(ABC):
@@ -25,6 +29,12 @@ class Code(ABC):
     @abstractmethod
     def H(self) -> Tensor:
         """The parity-check matrix, uint8 [checks, n_bits]."""
+
+    @functools.cached_property
+    def G(self) -> Tensor:
+        """The generator matrix, uint8 [k_bits, n_bits]: `encode(m)` is m G."""
+        check_matrix_size(self.k_bits, self.n_bits)
+        return self.encode(torch.eye(self.k_bits, dtype=torch.uint8))
 
     @property
     @abstractmethod

@@ -147,6 +147,13 @@ class Decoder(nn.Module):
         """With the CPU kernels, but such that autograd can follow."""
         raise NotImplementedError
 
+    def _weights(self) -> list[Tensor]:
+        """The parameters, also in a `DataParallel` replica, which holds them as plain tensors."""
+        if not getattr(self, "_is_replica", False):
+            return list(self.parameters())
+        copies = (vars(part).get("_former_parameters", {}) for part in self.modules())
+        return [weight for weights in copies for weight in weights.values()]
+
     def _kernel_differentiates(self, llr: Tensor) -> bool:
         """Whether `_decode_autograd` serves for these LLRs."""
         return False
@@ -188,7 +195,7 @@ class Decoder(nn.Module):
         return max(1, elements // self._tensor_elements())
 
     def _choose_backend(self, llr: Tensor) -> str:
-        needs_gradients = any(map(is_differentiated, (llr, *self.parameters())))
+        needs_gradients = any(map(is_differentiated, (llr, *self._weights())))
         symbolic = needs_gradients or not holds_data(llr)
         if symbolic and self.backend in ("auto", "kernel") and self._kernel_differentiates(llr):
             return "autograd"
@@ -197,8 +204,8 @@ class Decoder(nn.Module):
                 f'backend="{self.backend}"' if self.differentiable else f"The decoder {self.name}"
             )
             raise RuntimeError(
-                f"{lacking} gives no gradients. Decode under torch.no_grad(), or use a "
-                'belief-propagation decoder with backend="auto".'
+                f"{lacking} gives no gradients. Decode under torch.no_grad(), or use "
+                'backend="auto" and any decoder but bm and chase_pyndiah.'
             )
         if symbolic and self.backend == "auto" and "tensor" in self.backends:
             return "tensor"

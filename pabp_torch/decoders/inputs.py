@@ -21,8 +21,10 @@ _WORTH_THREADS = 1 << 20
 
 def is_differentiated(tensor: Tensor) -> bool:
     """Whether autograd follows `tensor`: backward, or forward, which `no_grad` does not stop."""
-    if torch.is_grad_enabled() and tensor.requires_grad:
-        return True
+    return (torch.is_grad_enabled() and tensor.requires_grad) or has_tangent(tensor)
+
+
+def has_tangent(tensor: Tensor) -> bool:
     return not torch.compiler.is_compiling() and unpack_dual(tensor).tangent is not None
 
 

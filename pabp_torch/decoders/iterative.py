@@ -8,15 +8,19 @@ import torch
 from torch import Tensor, nn
 
 from pabp_torch import _checks
-from pabp_torch._device import constant
+from pabp_torch._device import constant, holds_data, require_branching
 from pabp_torch.codes import Code, LinearCode
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.factors import Factor, for_kernel, for_tensor, for_triton, per_iteration
+from pabp_torch.decoders.fused import Fused
+from pabp_torch.decoders.inputs import clean_kernel_frames, has_tangent
 from pabp_torch.decoders.result import DecodeResult, from_arrays
 from pabp_torch.decoders.saturation import decode_compressed, weak_level
-from pabp_torch.decoders.schedules import ScheduleForms, rule_forms
+from pabp_torch.decoders.schedules import DYNAMIC_SCHEDULES, ScheduleForms, rule_forms
 from pabp_torch.kernels import iteration as kernels
 from pabp_torch.kernels import judges as kernel_judges
+from pabp_torch.kernels.backward import tape_entries
+from pabp_torch.kernels.jit.simd import zeros
 from pabp_torch.kernels.packed import pack
 from pabp_torch.kernels.selection import Selection
 from pabp_torch.tensor import iteration as tensor
@@ -25,6 +29,7 @@ from pabp_torch.tensor import judges as tensor_judges
 MAX_ITERATIONS = 10_000
 MAX_GPU_MATRIX = (256, 2048)
 """The most checks and bits whose matrix fits the registers of one multiprocessor."""
+_MAX_TAPE = 1 << 29
 
 
 class Matrices(NamedTuple):
@@ -87,6 +92,7 @@ class IterativeDecoder(Decoder):
         )
         self.keep_history = _checks.flag("keep_history", keep_history)
         self.checkpoint = _checks.flag("checkpoint", checkpoint)
+        self.edge_weight: nn.Parameter | None = None
         self.ranking: nn.Module | None = None
         self.update: nn.Module | None = None
         self._weighted = learnable or bool((for_kernel(self.message_weight) != 1).any())
@@ -95,6 +101,8 @@ class IterativeDecoder(Decoder):
     def _use(self, matrices: Matrices) -> None:
         """A subclass calls this once, when it is built."""
         self._matrices, self._packed = matrices, pack(matrices.matrix)
+        if self.edge_weight is not None:
+            self._edges = np.flatnonzero(matrices.matrix)
         if self.backend == "triton":
             self._refuse_triton(self._gpu_obstacle())
 
@@ -105,6 +113,8 @@ class IterativeDecoder(Decoder):
                 f"a code of {n_bits:,} bits and {rows:,} checks; the limits are {most_bits:,} "
                 f"and {most_rows}"
             )
+        if self.edge_weight is not None:
+            return "edge_weights"
         return None if self._schedule.gpu else f"the {self._schedule.name} schedule"
 
     def _kernel_judge(self) -> Any:
@@ -124,52 +134,95 @@ class IterativeDecoder(Decoder):
         return decode_compressed(self, llr.numpy(), partial(self._run_kernel, llr.numpy()))
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
-        return decode_compressed(self, llr, partial(self._run_tensor, llr))
+        if self._first_stop() < self.max_iterations or self._schedule.name in DYNAMIC_SCHEDULES:
+            require_branching(llr)
+        run = partial(self._run_tensor, self._tensor_plan(llr), llr)
+        return decode_compressed(self, llr, lambda start: run(start, *self._factors(llr)))
 
     def _decode_triton(self, llr: Tensor) -> DecodeResult:
         from pabp_torch.gpu import launch
 
         return DecodeResult(**launch.decode(llr, self._gpu_kernel(llr))._asdict())
 
-    def _run_kernel(self, channel: np.ndarray, llr: np.ndarray) -> DecodeResult:
-        """Messages start from `llr`, while words are judged by the uncompressed `channel`."""
+    def _decode_autograd(self, llr: Tensor) -> DecodeResult:
+        on_tensors = partial(self._run_tensor, self._tensor_plan(llr), llr.detach())
+        channel = clean_kernel_frames(llr).numpy()
+        call = Fused(
+            channel,
+            self._kernel_plan(),
+            self._rule.kernel,
+            self._new_parts,
+            self.keep_history,
+            on_tensors,
+        )
+        return decode_compressed(self, llr, lambda start: call.decode(start, *self._factors(llr)))
+
+    def _kernel_differentiates(self, llr: Tensor) -> bool:
+        sources = llr, *self._weights()
+        if not (self._schedule.has_tape and llr.is_cpu and all(map(holds_data, sources))):
+            return False
+        entries = tape_entries(len(self._packed), self.max_iterations)
+        # In float64, the tensor back end keeps the precision that was asked for.
+        precise = llr.dtype == torch.float64 and self.backend == "auto"
+        return not (
+            precise or entries * llr.shape[-1] > _MAX_TAPE or any(map(has_tangent, sources))
+        )
+
+    def _factors(self, like: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
+        """The damping, the message weight, and the edges' weights [iterations, M, n] if any."""
+        of_edges = None
+        if self.edge_weight is not None:
+            matrix = self._matrices.matrix
+            of_edges = like.new_zeros(self.max_iterations, matrix.size)
+            of_edges = of_edges.index_copy(
+                1, constant(self._edges, like), self.edge_weight.to(like)
+            )
+            of_edges = of_edges.unflatten(1, matrix.shape)
+        return for_tensor(self.damping, like), for_tensor(self.message_weight, like), of_edges
+
+    def _new_parts(self, tape: Any = None) -> tuple[Any, Any]:
+        """One thread's schedule and judge."""
+        options = {} if tape is None else {"tape": tape}
+        schedule = self._schedule.new_kernel(self._packed, self.decoded_code.n_bits, **options)
+        return schedule, self._kernel_judge()
+
+    def _kernel_plan(self) -> kernels.Plan:
         matrices = self._matrices
-        plan = kernels.Plan(
+        edge_weights = np.zeros((self.max_iterations, 0, 0), np.float32)
+        if self.edge_weight is not None:
+            edge_weights = zeros(self.max_iterations, *matrices.matrix.shape)
+            rows, columns = matrices.matrix.nonzero()
+            edge_weights[:, rows, columns] = for_kernel(self.edge_weight)
+        return kernels.Plan(
             matrix=self._packed,
             adapt=matrices.adapt,
             local_iterations=matrices.local_iterations,
             min_iterations=self._first_stop(),
             damping=for_kernel(self.damping),
             message_weight=for_kernel(self.message_weight),
+            edge_weights=edge_weights,
             selection=Selection(matrices.rho, matrices.shuffles),
             neighbours=matrices.neighbours,
         )
-        output = kernels.decode(
-            channel,
-            llr,
-            plan,
-            self._rule.kernel,
-            lambda: self._schedule.new_kernel(self._packed, llr.shape[1]),
-            self._kernel_judge,
-            keep_history=self.keep_history,
-        )
-        fields = output._asdict()
+
+    def _run_kernel(self, channel: np.ndarray, llr: np.ndarray) -> DecodeResult:
+        """Messages start from `llr`, while words are judged by the uncompressed `channel`."""
+        parts = self._kernel_plan(), self._rule.kernel, self._new_parts
+        fields = kernels.decode(channel, llr, *parts, keep_history=self.keep_history)._asdict()
         if not self.keep_history:
             del fields["history"]
         return from_arrays(**fields)
 
-    def _run_tensor(self, channel: Tensor, llr: Tensor) -> DecodeResult:
+    def _tensor_plan(self, like: Tensor) -> tensor.Plan:
         matrices = self._matrices
-        plan = tensor.Plan(
-            matrix=constant(matrices.matrix, llr),
+        return tensor.Plan(
+            matrix=constant(matrices.matrix, like),
             adapt=matrices.adapt,
             local_iterations=matrices.local_iterations,
             min_iterations=self._first_stop(),
-            damping=for_tensor(self.damping, llr),
-            message_weight=for_tensor(self.message_weight, llr) if self._weighted else None,
             rho=matrices.rho,
-            shuffles=constant(matrices.shuffles, llr, torch.int64),
-            neighbours=constant(matrices.neighbours, llr, torch.int64),
+            shuffles=constant(matrices.shuffles, like, torch.int64),
+            neighbours=constant(matrices.neighbours, like, torch.int64),
             rule=self._rule.tensor,
             schedule=self._schedule.tensor,
             ranking=self.ranking,
@@ -177,7 +230,19 @@ class IterativeDecoder(Decoder):
             checkpoint=self.checkpoint,
             keep_history=self.keep_history,
         )
-        output = tensor.decode(llr, plan, self._tensor_judge(plan.matrix, channel))
+
+    def _run_tensor(
+        self,
+        plan: tensor.Plan,
+        channel: Tensor,
+        llr: Tensor,
+        damping: Tensor,
+        weight: Tensor,
+        of_edges: Tensor | None,
+    ) -> DecodeResult:
+        weights = weight if of_edges is None else weight.reshape(-1, 1, 1) * of_edges
+        factors = tensor.Factors(damping, weights if self._weighted else None)
+        output = tensor.decode(llr, plan, factors, self._tensor_judge(plan.matrix, channel))
         return DecodeResult(**output._asdict())
 
     def _gpu_kernel(self, like: Tensor) -> Any:

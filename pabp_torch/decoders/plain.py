@@ -2,7 +2,11 @@
 
 from typing import Any
 
+import torch
+from torch import nn
+
 from pabp_torch import _checks
+from pabp_torch._limits import MAX_ENTRIES
 from pabp_torch.codes import Code
 from pabp_torch.decoders.factors import Factor
 from pabp_torch.decoders.iterative import IterativeDecoder, Matrices
@@ -17,6 +21,9 @@ class BeliefPropagation(IterativeDecoder):
 
     Args:
         schedule: "flooding", "layered" or "shuffled".
+        edge_weights: With `learnable`, also give each edge a weight for each iteration: the
+            parameter `edge_weight` [iterations, ones of H, row by row]. After Nachmani, Be'ery and
+            Burshtein, "Learning to decode linear codes using deep learning", 2016.
         options: Those of `IterativeDecoder`. `damping` scales only the output.
     """
 
@@ -27,9 +34,24 @@ class BeliefPropagation(IterativeDecoder):
         schedule: str = "flooding",
         max_iterations: int = 20,
         damping: Factor = 1.0,
+        edge_weights: bool = False,
         **options: Any,
     ) -> None:
         forms = schedule_forms(_checks.choice("schedule", schedule, FULL_SCHEDULES))
         super().__init__(code, forms, max_iterations=max_iterations, damping=damping, **options)
+        if _checks.flag("edge_weights", edge_weights):
+            self._add_edge_weights(schedule)
         none = no_draws(self.max_iterations)
         self._use(Matrices(self.decoded_code.H.numpy(), False, self.max_iterations, 0, none, none))
+
+    def _add_edge_weights(self, schedule: str) -> None:
+        H = self.decoded_code.H
+        if schedule == "shuffled":
+            raise ValueError("edge_weights needs the flooding or the layered schedule.")
+        if self.max_iterations * H.numel() > MAX_ENTRIES:
+            raise ValueError(
+                f"edge_weights needs a matrix of {H.numel():,} entries for each iteration, and the "
+                f"limit is {MAX_ENTRIES:,} in all. Lower max_iterations."
+            )
+        if self.learnable:
+            self.edge_weight = nn.Parameter(torch.ones(self.max_iterations, int(H.sum())))

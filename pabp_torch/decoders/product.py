@@ -14,10 +14,11 @@ from torch import Tensor, nn
 
 from pabp_torch import _checks
 from pabp_torch._constants import LLR_LIMIT
-from pabp_torch._device import constant
+from pabp_torch._device import constant, require_branching
 from pabp_torch.codes import Code, ProductCode
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.factors import Factor, for_kernel, for_tensor, per_iteration
+from pabp_torch.decoders.iterative import IterativeDecoder
 from pabp_torch.decoders.result import WORK_COUNTERS, DecodeResult, tensors_of
 from pabp_torch.decoders.saturation import decode_compressed
 from pabp_torch.kernels.product import check_lines
@@ -97,7 +98,6 @@ class ProductDecoder(Decoder):
 
     def _use(self, components: Sequence[Decoder]) -> None:
         """A subclass calls this once, with decoders of rows and of columns to be taken in turn."""
-        self._components = list(components)
         self.components = nn.ModuleList(components)
         self.differentiable = all(component.differentiable for component in components)
         self.revision = max(components[0].revision, components[0].soft_revision)
@@ -107,15 +107,17 @@ class ProductDecoder(Decoder):
             component.compresses = False
         if self.learnable and not self.differentiable:
             raise ValueError(
-                f"learnable needs belief-propagation components; {components[0].name} gives no "
-                "gradients."
+                f"learnable needs components with gradients, and {components[0].name} has none."
             )
 
+    def _decoders(self) -> list[Any]:
+        return list(self.components)
+
     def _gpu_obstacle(self) -> str | None:
-        return next(filter(None, (each._gpu_obstacle() for each in self._components)), None)
+        return next(filter(None, (each._gpu_obstacle() for each in self._decoders())), None)
 
     def _passes_self_check(self, device: torch.device) -> bool:
-        return all(component._passes_self_check(device) for component in self._components)
+        return all(component._passes_self_check(device) for component in self._decoders())
 
     def _choose_backend(self, llr: Tensor) -> str:
         """The GPU kernels are the components'. Between their calls the loop works on tensors."""
@@ -130,9 +132,11 @@ class ProductDecoder(Decoder):
         return decode_compressed(self, llr.numpy(), partial(self._iterate, backend))
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
+        if self.early_stop:
+            require_branching(llr)
         if self.learnable:
             # Even a batch that stops early gives every parameter a gradient, if only of zero.
-            llr = llr + 0 * torch.cat([each.flatten() for each in self.parameters()]).sum().to(llr)
+            llr = llr + 0 * torch.cat([each.flatten() for each in self._weights()]).sum().to(llr)
         weights = for_tensor(self.extrinsic_weight, llr).unbind()
         backend = _Backend(torch, weights, self._check_tensors, _copy_rows, _same, _same)
         return decode_compressed(self, llr, partial(self._iterate, backend))
@@ -164,7 +168,7 @@ class ProductDecoder(Decoder):
 
         fields = {"llr": llr, "valid": valid, "iterations": iterations}
         fields["bits"] = xp.asarray(llr < 0, dtype=xp.uint8)
-        if self.differentiable:
+        if isinstance(self.components[0], IterativeDecoder):
             fields["work"] = work
         if history:
             fields["history"] = xp.stack(history, 1)
@@ -174,7 +178,7 @@ class ProductDecoder(Decoder):
         self, channel: Values, told: Values, half: int, backend: _Backend
     ) -> tuple[Values, Values, Values]:
         """Decode the rows or the columns. Returns the LLRs, what is passed on, and the work."""
-        component = self._components[half % len(self._components)]
+        component = self.components[half % len(self.components)]
         channel, told = self._to_lines(channel, half), self._to_lines(told, half)
         result = component(backend.to_tensor(channel + told))
         out = {name: backend.from_tensor(field) for name, field in tensors_of(result).items()}

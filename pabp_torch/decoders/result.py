@@ -1,8 +1,10 @@
 """What every decoder returns."""
 
 import dataclasses
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -38,6 +40,21 @@ class DecodeResult:
     log_probabilities: Tensor | None = None
     """[..., candidates] float: theirs; -inf in a place that no codeword fills."""
 
+    def __iter__(self) -> Iterator[Tensor | None]:
+        return (getattr(self, field.name) for field in dataclasses.fields(self))
+
+
+def _also_from_a_map(initialize: Callable[..., None]) -> Callable[..., None]:
+    """`DataParallel` joins its results field by field, and passes the class a `map` of them."""
+
+    @functools.wraps(initialize)
+    def wrapper(self: DecodeResult, *fields: Any, **named: Any) -> None:
+        initialize(self, *(fields[0] if fields and isinstance(fields[0], map) else fields), **named)
+
+    return wrapper
+
+
+DecodeResult.__init__ = _also_from_a_map(DecodeResult.__init__)  # type: ignore[method-assign]
 
 torch.export.register_dataclass(DecodeResult, serialized_type_name="pabp_torch.DecodeResult")
 

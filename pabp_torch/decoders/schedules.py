@@ -44,6 +44,11 @@ class ScheduleForms(NamedTuple):
     by_rows: bool = False
     """The tensor form never holds a whole matrix of messages."""
 
+    @property
+    def has_tape(self) -> bool:
+        """Whether `new_kernel` takes a `tape`, from which the kernels find gradients."""
+        return self.name not in ("shuffled", *DYNAMIC_SCHEDULES)
+
 
 def schedule_forms(
     name: str, *, edge_rule: str = "paper", threshold: float = 0.0, min_residual: float = 0.0

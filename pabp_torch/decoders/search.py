@@ -208,6 +208,7 @@ class SearchingBP(ListDecoder):
             min_iterations=0,
             damping=np.full(iterations, _checks.number("damping", damping, 0, 1), np.float32),
             message_weight=np.ones(iterations, np.float32),
+            edge_weights=np.zeros((iterations, 0, 0), np.float32),
             selection=Selection(rho, none),
             neighbours=none,
         )
@@ -236,7 +237,6 @@ class SearchingBP(ListDecoder):
             llr,
             self._plan,
             rule_forms("sum-product").kernel,
-            lambda: schedule_forms("layered").new_kernel(self._matrix, n_bits),
-            new_judge,
+            lambda: (schedule_forms("layered").new_kernel(self._matrix, n_bits), new_judge()),
         )
         return {"bits": output.bits, "llr": output.llr, "iterations": output.iterations}

@@ -28,6 +28,8 @@ class Plan(NamedTuple):
     """[iterations] float32."""
     message_weight: Array
     """[iterations] float32."""
+    edge_weights: Array
+    """[iterations, M, padded n] float32, or [iterations, 0, 0]."""
     selection: Selection
     neighbours: Array
     """[iterations, M] int32 for the degree-2 connection, or [iterations, 0]."""
@@ -48,14 +50,13 @@ def decode(
     llr: Array,
     plan: Plan,
     rule: Rule,
-    new_schedule: Callable[[], Any],
-    new_judge: Callable[[], Any],
+    new_parts: Callable[[], tuple[Any, Any]],
     *,
     keep_history: bool = False,
 ) -> Output:
     """Decode frames [frames, n] float32, from `llr` on, with words judged by `channel`.
 
-    Each thread gets a schedule and a judge of its own.
+    `new_parts` makes a schedule and a judge, for each thread its own.
     """
     frames, n_bits = llr.shape
     output = Output(
@@ -69,7 +70,7 @@ def decode(
     halt = new_halt()
 
     def make_worker() -> Worker:
-        parts = new_frame(n_bits, plan.matrix, halt), plan, rule, new_schedule(), new_judge()
+        parts = new_frame(n_bits, plan.matrix, halt), plan, rule, *new_parts()
         return lambda start, stop: belief_propagation(channel, llr, start, stop, output, *parts)
 
     for_frames(frames, make_worker, halt)
@@ -134,12 +135,12 @@ def _iterate(
 
         remember = (iteration + 1) % plan.local_iterations > 0
         may_stop = iteration >= plan.min_iterations
-        weight = plan.message_weight[iteration]
-        solved = schedule.run(frame, rule, Step(weight, resumed, remember, may_stop, False))
+        weights = plan.message_weight[iteration], plan.edge_weights[iteration]
+        solved = schedule.run(frame, rule, Step(*weights, resumed, remember, may_stop, False))
         damp(frame, float32(1) if solved else plan.damping[iteration])
         if solved and not judge.accepts(frame):
             frame.extrinsic.fill(0)
-            schedule.run(frame, rule, Step(weight, False, remember, False, True))
+            schedule.run(frame, rule, Step(*weights, False, remember, False, True))
             damp(frame, plan.damping[iteration])
 
         if len(history):

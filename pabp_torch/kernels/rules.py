@@ -81,9 +81,17 @@ class SumProduct(NamedTuple):
 
     @inline
     def message(self, soft_bit: Lanes, weight: float) -> Lanes:
+        return self._odds(soft_bit) if weight == 1 else self.weighted(soft_bit, weight)
+
+    @inline
+    def weighted(self, soft_bit: Lanes, weights: Lanes) -> Lanes:
+        """The same with a weight for each lane."""
+        return exp(clamp(weights * log(self._odds(soft_bit)), self.weighted_limit))
+
+    @inline
+    def _odds(self, soft_bit: Lanes) -> Lanes:
         odds = (1 + soft_bit) / (1 - soft_bit)
-        odds = minimum(maximum(odds, 1 / self.odds_limit), self.odds_limit)
-        return odds if weight == 1 else exp(clamp(weight * log(odds), self.weighted_limit))
+        return minimum(maximum(odds, 1 / self.odds_limit), self.odds_limit)
 
 
 @part
@@ -137,6 +145,10 @@ class MinSum(NamedTuple):
     @inline
     def message(self, soft_bit: Lanes, weight: float) -> Lanes:
         return weight * soft_bit
+
+    @inline
+    def weighted(self, soft_bit: Lanes, weights: Lanes) -> Lanes:
+        return weights * soft_bit
 
 
 Rule = SumProduct | MinSum

@@ -155,8 +155,10 @@ def _stretch(checks: int, k_bits: int) -> int:
 def _new_tables(trellis: Trellis) -> Tables:
     checks, k_bits = len(trellis.pivots), len(trellis.free)
     stretch, states = _stretch(checks, k_bits), max(1 << checks, LANES)
-    tables = (zeros(x, states, dtype=np.float64) for x in (-(-k_bits // stretch), stretch + 1, 2))
-    return Tables(*tables, zeros(2 * states, dtype=np.float64), *np.zeros((2, checks + k_bits, 2)))
+    lengths = -(-k_bits // stretch), stretch + 1, 2
+    marks, forward, backward = (zeros(length, states, dtype=np.float64) for length in lengths)
+    masses, opinions = np.zeros((2, checks + k_bits, 2))
+    return Tables(marks, forward, backward, zeros(2 * states, dtype=np.float64), masses, opinions)
 
 
 @kernel

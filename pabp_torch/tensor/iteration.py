@@ -29,10 +29,6 @@ class Plan:
     local_iterations: int
     """Iterations on each matrix."""
     min_iterations: int
-    damping: Tensor
-    """[iterations]."""
-    message_weight: Tensor | None
-    """[iterations], or None for 1."""
     rho: int
     shuffles: Tensor
     """[iterations, M] for the random picks, or [iterations, 0]."""
@@ -46,6 +42,15 @@ class Plan:
     keep_history: bool
 
 
+class Factors(NamedTuple):
+    """What training may change."""
+
+    damping: Tensor
+    """[iterations]."""
+    message_weight: Tensor | None
+    """[iterations], or [iterations, M, n] with one for each edge, or None for 1."""
+
+
 class Output(NamedTuple):
     bits: Tensor
     llr: Tensor
@@ -55,11 +60,11 @@ class Output(NamedTuple):
     history: Tensor | None
 
 
-def decode(llr: Tensor, plan: Plan, judge: FirstCodeword) -> Output:
+def decode(llr: Tensor, plan: Plan, factors: Factors, judge: FirstCodeword) -> Output:
     """Decode `llr` [batch, n]. Finished frames leave the batch, at one host read an iteration."""
-    if plan.damping.requires_grad and plan.message_weight is not None:
+    if factors.damping.requires_grad and factors.message_weight is not None:
         # Even a batch that needs no iteration gives its parameters a gradient, of zero.
-        llr = llr + 0 * (plan.damping.sum() + plan.message_weight.sum())
+        llr = llr + 0 * (factors.damping.sum() + factors.message_weight.sum())
     index = torch.arange(len(llr), device=llr.device)
     matrix = pack(plan.matrix).expand(len(llr), -1, -1)
     frames = Frames(index, llr, llr, torch.zeros_like(llr), matrix, checks=matrix)
@@ -67,13 +72,13 @@ def decode(llr: Tensor, plan: Plan, judge: FirstCodeword) -> Output:
 
     finished = judge.begin(index, llr)
     iterations = iterations + (finished ^ judge.is_codeword(llr))  # The judge has mended these.
-    for iteration in range(len(plan.damping)):
+    for iteration in range(len(factors.damping)):
         if iteration >= plan.min_iterations:
             frames = take(frames, (~finished).nonzero()[:, 0])
         if len(frames.index) == 0:
             break
         check_deadline()
-        frames, spent = _iterate(frames, plan, judge, iteration)
+        frames, spent = _iterate(frames, plan, factors, judge, iteration)
         finished = judge.after_update(frames.index, frames.llr)
 
         llr = llr.index_copy(0, frames.index, frames.llr)
@@ -83,12 +88,14 @@ def decode(llr: Tensor, plan: Plan, judge: FirstCodeword) -> Output:
             history.append(llr)
 
     llr, valid = judge.finish(llr)
-    stacked = _complete(history, llr, iterations, len(plan.damping)) if plan.keep_history else None
+    stacked = (
+        _complete(history, llr, iterations, len(factors.damping)) if plan.keep_history else None
+    )
     return Output((llr < 0).byte(), llr, valid, iterations, work, stacked)
 
 
 def _iterate(
-    frames: Frames, plan: Plan, judge: FirstCodeword, iteration: int
+    frames: Frames, plan: Plan, factors: Factors, judge: FirstCodeword, iteration: int
 ) -> tuple[Frames, Tensor]:
     """One iteration, and the work [batch, 4] that it took."""
     work = work_of(frames.llr)
@@ -98,10 +105,10 @@ def _iterate(
         frames = replace(frames, prior=frames.llr, extrinsic=torch.zeros_like(frames.llr))
     if plan.checkpoint and torch.is_grad_enabled():
         frames, spent = checkpoint(
-            _pass_and_damp, frames, plan, judge, iteration, use_reentrant=False
+            _pass_and_damp, frames, plan, factors, judge, iteration, use_reentrant=False
         )
     else:
-        frames, spent = _pass_and_damp(frames, plan, judge, iteration)
+        frames, spent = _pass_and_damp(frames, plan, factors, judge, iteration)
     return frames, work + spent
 
 
@@ -126,10 +133,12 @@ def _adapt(frames: Frames, plan: Plan, iteration: int) -> tuple[Frames, Tensor]:
 
 
 def _pass_and_damp(
-    frames: Frames, plan: Plan, judge: FirstCodeword, iteration: int
+    frames: Frames, plan: Plan, factors: Factors, judge: FirstCodeword, iteration: int
 ) -> tuple[Frames, Tensor]:
     step = Step(
-        weight=None if plan.message_weight is None else plan.message_weight.select(0, iteration),
+        weight=None
+        if factors.message_weight is None
+        else factors.message_weight.select(0, iteration),
         remember=(iteration + 1) % plan.local_iterations > 0,
         may_stop=iteration >= plan.min_iterations,
     )
@@ -143,7 +152,7 @@ def _pass_and_damp(
     if plan.update:
         llr = plan.update(frames.prior, messages.extrinsic, iteration).to(frames.prior.dtype)
     else:
-        llr = frames.prior + plan.damping.select(0, iteration) * messages.extrinsic
+        llr = frames.prior + factors.damping.select(0, iteration) * messages.extrinsic
     if messages.solved is not None:
         llr = torch.where(messages.solved[:, None], frames.prior + messages.extrinsic, llr)
     sent = messages.sent if step.remember else None

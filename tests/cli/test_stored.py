@@ -135,7 +135,7 @@ def test_a_crash_while_setting_aside_loses_nothing(revised, monkeypatch, step):
 def test_a_sweep_with_saturated_llrs_starts_afresh():
     assert again("saturated")[0]["revision"] == "2"
     assert Path("saturated", ARCHIVE).exists()
-    for number, change in enumerate(["llr_limit=50", "llr_bits=null", "decoder=bm"]):
+    for number, change in enumerate(["llr_limit=20", "llr_bits=null", "decoder=bm"]):
         again("saturated", change, f"output_dir=out{number}")
         assert read_csv(Path(f"out{number}/results.csv"))[0]["revision"] == "1"
 

@@ -76,7 +76,7 @@ def test_a_batch_of_codewords_still_reaches_the_parameters():
     assert decoder.damping.grad.tolist() == [0, 0, 0]
 
 
-@pytest.mark.parametrize(("name", "options"), [("bm", {}), ("abp", {"backend": "kernel"})])
+@pytest.mark.parametrize(("name", "options"), [("bm", {}), ("hd_pabp", {"backend": "kernel"})])
 def test_no_silent_detaching(name, options):
     decoder, llr = pabp.get_decoder(name, CODE, **options), torch.ones(15, requires_grad=True)
     with pytest.raises(RuntimeError, match="gives no gradients"):
@@ -122,7 +122,7 @@ def test_checkpointing_gives_the_same_gradients_and_keeps_less(name):
     gradients, kept = [], []
     for checkpoint in (False, True):
         llr = noisy_frames(CODE, 0, 8)[1].requires_grad_()
-        decoder, sizes = build(name, checkpoint=checkpoint), []
+        decoder, sizes = build(name, checkpoint=checkpoint, backend="tensor"), []
         with torch.autograd.graph.saved_tensors_hooks(
             lambda x, sizes=sizes: sizes.append(x.numel()) or x, lambda x: x
         ):

@@ -4,7 +4,7 @@ An unsatisfied check is updated whole. A satisfied one is skipped unless one of 
 than the threshold, and then it updates the bits that `targets` names.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,10 +36,10 @@ class Partial(NamedTuple):
         self._select_edges(frame)
         prior, extrinsic, checks = frame.prior, frame.extrinsic, frame.checks
         if self.primed and not step.resumed:
-            flooding = RowPass(False, self.rows.lines, self.rows.sent)
-            priming = Step(step.weight, False, True, False, False)
+            flooding = RowPass(False, self.rows.lines, self.rows.sent, self.rows.tape)
+            priming = Step(step.weight, step.edge_weights, False, True, False, False)
             count_updates(frame, sweep(flooding, rule, prior, extrinsic, checks, checks, priming))
-            step = Step(step.weight, True, step.remember, step.may_stop, False)
+            step = Step(step.weight, step.edge_weights, True, step.remember, step.may_stop, False)
         count_updates(frame, sweep(self.rows, rule, prior, extrinsic, checks, self.selected, step))
         return False
 
@@ -62,10 +62,17 @@ class Partial(NamedTuple):
 
 
 def new_partial(
-    matrix: Array, n_bits: int, *, threshold: float, targets: str, primed: bool, layered: bool
+    matrix: Array,
+    n_bits: int,
+    *,
+    threshold: float,
+    targets: str,
+    primed: bool,
+    layered: bool,
+    tape: Any = None,
 ) -> Partial:
     weak, pivot_bits = np.zeros((2, matrix.shape[1]), np.uint64)
-    rows = new_row_pass(matrix, n_bits, layered=layered)
+    rows = new_row_pass(matrix, n_bits, layered=layered, tape=tape)
     return Partial(
         threshold, TARGETS.index(targets), primed, rows, weak, pivot_bits, np.zeros_like(matrix)
     )

@@ -1,6 +1,6 @@
 """The flooding and layered schedules, which update one whole check after another."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pabp_torch.kernels.frame import Frame, count_updates
 from pabp_torch.kernels.jit.compiler import Array, float32, inline, part, stage
@@ -17,6 +17,7 @@ from pabp_torch.kernels.jit.simd import (
 from pabp_torch.kernels.packed import weight as degree
 from pabp_torch.kernels.rules import Rule, join_other_lanes
 from pabp_torch.kernels.schedules.step import Step
+from pabp_torch.kernels.schedules.tape import NoTape
 
 # The rows of `RowPass.lines`.
 _BELIEF, _GAIN, _INPUT, _BEFORE = range(4)
@@ -35,6 +36,7 @@ class RowPass(NamedTuple):
     lines: Array
     sent: Array
     """[M, n] the message on each edge, as a belief; written only when it will be needed."""
+    tape: Any
 
     @inline
     def run(self, frame: Frame, rule: Rule, step: Step) -> bool:
@@ -43,8 +45,8 @@ class RowPass(NamedTuple):
         return False
 
 
-def new_row_pass(matrix: Array, n_bits: int, *, layered: bool) -> RowPass:
-    return RowPass(layered, zeros(4, n_bits), zeros(len(matrix), n_bits))
+def new_row_pass(matrix: Array, n_bits: int, *, layered: bool, tape: Any = None) -> RowPass:
+    return RowPass(layered, zeros(4, n_bits), zeros(len(matrix), n_bits), tape or NoTape())
 
 
 @stage
@@ -58,20 +60,22 @@ def sweep(
     step: Step,
 ) -> int:
     """Update the `selected` edges of `checks`, row by row. Returns how many there were."""
-    lines, edges = state.lines, 0
+    lines, edges, opens = state.lines, 0, True
     _refresh(lines, rule, prior, extrinsic)
     for row in range(len(checks)):
         count = degree(selected[row])
         edges += count
         if count == 0 and (step.resumed or not step.remember):
             continue
-        check, sent = checks[row], state.sent[row]
-        if step.weight == 1 and not (step.resumed or step.remember):
-            # The usual step as constants, so that it gets loops without branches.
-            usual = Step(float32(1), False, False, False, False)
-            must_spill = _update_check(state, rule, check, selected[row], sent, usual)
+        check, weighted = checks[row], step.weight != 1 or len(step.edge_weights) > 0
+        if weighted or step.resumed or step.remember:
+            must_spill = _update_check(state, rule, row, check, selected[row], step)
         else:
-            must_spill = _update_check(state, rule, check, selected[row], sent, step)
+            # The usual step as constants, so that it gets loops without branches.
+            usual = Step(float32(1), step.edge_weights[:0], False, False, False, False)
+            must_spill = _update_check(state, rule, row, check, selected[row], usual)
+        state.tape.close(row, state.layered, opens, check, selected[row])
+        opens = False
         if must_spill:
             _spill(lines, rule, extrinsic)
             if state.layered:
@@ -82,7 +86,7 @@ def sweep(
 
 @inline
 def _update_check(
-    state: RowPass, rule: Rule, check: Array, selected: Array, sent: Array, step: Step
+    state: RowPass, rule: Rule, row: int, check: Array, selected: Array, step: Step
 ) -> bool:
     """Each bit gets the join of all others: those before it, after it and in other lanes.
 
@@ -90,13 +94,14 @@ def _update_check(
     """
     belief, gain = state.lines[_BELIEF], state.lines[_GAIN]
     inputs, before = state.lines[_INPUT], state.lines[_BEFORE]
-    joined = rule.known_zero()
+    joined, sent = rule.known_zero(), state.sent[row]
     for j in range(0, len(belief), LANES):
         heard = load(belief, j)
         if state.layered:
             heard = rule.add(heard, load(gain, j))
         if step.resumed:
             heard = rule.subtract(heard, load(sent, j))
+        state.tape.hear(j, heard)
         soft_bit = where(load_mask(check, j), rule.soft_bit(heard), rule.known_zero())
         store(inputs, j, soft_bit)
         store(before, j, joined)
@@ -105,7 +110,11 @@ def _update_check(
     after = join_other_lanes(rule, joined)
     lowest = highest = rule.neutral()
     for j in range(len(belief) - LANES, -1, -LANES):
-        message = rule.message(rule.join(load(before, j), after), step.weight)
+        others = rule.join(load(before, j), after)
+        if len(step.edge_weights):
+            message = rule.weighted(others, step.weight * load(step.edge_weights[row], j))
+        else:
+            message = rule.message(others, step.weight)
         after = rule.join(after, load(inputs, j))
         if step.resumed:
             message = where(load_mask(selected, j), message, load(sent, j))

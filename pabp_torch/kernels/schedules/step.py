@@ -2,10 +2,14 @@
 
 from typing import NamedTuple
 
+from pabp_torch.kernels.jit.compiler import Array
+
 
 class Step(NamedTuple):
     weight: float
     """The factor on each check's messages."""
+    edge_weights: Array
+    """[M, n] a further factor for each edge, or [0, n]. Only passes by rows take it."""
     resumed: bool
     """The matrix is that of the previous iteration, whose messages still stand."""
     remember: bool

@@ -1,10 +1,12 @@
 """The flooding and layered schedules, which update whole checks: all at once, or in turn."""
 
+from typing import Any
+
 import torch
 from torch import Tensor
 
 from pabp_torch.tensor.frame import Frames, work_of
-from pabp_torch.tensor.rules import Rule, check_messages
+from pabp_torch.tensor.rules import Rule, Weight, check_messages
 from pabp_torch.tensor.schedules.step import Messages, Step
 
 
@@ -13,7 +15,7 @@ def flooding(
 ) -> Messages:
     """Update the `selected` edges [batch, M, n], or all, from the same LLRs."""
     posterior = (frames.prior + frames.extrinsic).unsqueeze(1)
-    sent = _update(posterior, checks, frames.sent, selected, rule, step)
+    sent = _update(posterior, checks, frames.sent, selected, rule, step.weight)
     return Messages(sent.sum(1), sent, count_updates(checks if selected is None else selected))
 
 
@@ -25,8 +27,10 @@ def layered(
     earlier = nothing if frames.sent is None else frames.sent.unbind(1)
     chosen = nothing if selected is None else selected.unbind(1)
     extrinsic, sent = frames.extrinsic, []
-    for check, old, edges in zip(checks.unbind(1), earlier, chosen, strict=True):
-        new = _update(frames.prior + extrinsic, check, old, edges, rule, step)
+    by_edge = step.weight is not None and step.weight.ndim > 0
+    weights: Any = step.weight if by_edge else [step.weight] * checks.shape[1]
+    for check, old, edges, weight in zip(checks.unbind(1), earlier, chosen, weights, strict=True):
+        new = _update(frames.prior + extrinsic, check, old, edges, rule, weight)
         extrinsic = extrinsic + (new if old is None else new - old)
         if step.remember:
             sent.append(new)
@@ -40,10 +44,10 @@ def _update(
     old: Tensor | None,
     selected: Tensor | None,
     rule: Rule,
-    step: Step,
+    weight: Weight,
 ) -> Tensor:
     heard = posterior if old is None else posterior - old
-    new = check_messages(rule, heard, checks.view(torch.uint8).to(posterior.dtype), step.weight)
+    new = check_messages(rule, heard, checks.view(torch.uint8).to(posterior.dtype), weight)
     if selected is None:
         return new
     return new * selected if old is None else torch.where(selected, new, old)

@@ -11,7 +11,7 @@ from pabp_torch.tensor.rules import Rule, Weight
 
 class Step(NamedTuple):
     weight: Weight
-    """The factor on each check's messages."""
+    """The factor on each check's messages. Passes by rows also take one [M, n] for each edge."""
     remember: bool
     """The next iteration resumes this one, and so needs `sent`."""
     may_stop: bool

@@ -78,8 +78,9 @@ def search(
 
     kept, _ = summarize(llr, found.patterns, found.costs)
     differing = torch.where(flips, found.listed[:, None] - found.flipped, found.flipped)
+    noise = _ROUNDING * torch.where(flips, found.listed[:, None], differing)
     differing = differing - kept.differing
-    others = Candidates(flips, found.listed - kept.listed, differing * (differing > _ROUNDING))
+    others = Candidates(flips, found.listed - kept.listed, differing * (differing > noise))
     patterns = pad(found.patterns, (0, 0, 0, places - found.costs.shape[1]))
     iterations = (basis.syndrome[:, 0] != 0).any(1).long()
     return Search(patterns, costs, rest, confidence, iterations, cheapest >= best), others
