@@ -42,10 +42,10 @@ _INTERPRETED = [
     Work("bch127_57", 3, FIXED, 256),
     Work("rs255_239", 6.25, FIXED, 8),
     Work("rs15_11", 4, ("hd_pabp",), 256),
-    Work("rs31_25", 5, ("hd_pabp",), 128),
-    Work("bch63_30", 4, ("hd_pabp",), 128),
-    Work("bch127_57", 4.5, ("hd_pabp",), 128),
-    Work("rs255_239", 7.5, ("hd_pabp",), 4),
+    Work("rs31_25", 5, ("hd_pabp",), 64),
+    Work("bch63_30", 5, ("hd_pabp",), 128),
+    Work("bch127_57", 5.5, ("hd_pabp",), 64),
+    Work("rs255_239", 7, ("hd_pabp",), 3),
 ]
 _LARGEST_BATCH_LLRS = 1 << 25
 

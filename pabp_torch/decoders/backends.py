@@ -3,7 +3,6 @@
 Triton is slow to import and need not be installed, so nothing imports it before it is needed.
 """
 
-import functools
 import warnings
 from collections.abc import Callable
 
@@ -68,7 +67,6 @@ def _triton_is_installed() -> bool:
     return True
 
 
-@functools.cache
 def _is_interpreted() -> bool:
     from pabp_torch.gpu.elementary import INTERPRETED
 

@@ -140,6 +140,8 @@ class IterativeDecoder(Decoder):
         return decode_compressed(self, llr, lambda start: run(start, *self._factors(llr)))
 
     def _decode_triton(self, llr: Tensor) -> DecodeResult:
+        if torch.compiler.is_compiling():  # The launch is not to be traced, but called.
+            return torch.compiler.disable(self._decode_triton)(llr)
         from pabp_torch.gpu import launch
 
         return DecodeResult(**launch.decode(llr, self._gpu_kernel(llr))._asdict())

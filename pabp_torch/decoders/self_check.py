@@ -24,11 +24,12 @@ def probe_frames(code: Code) -> Tensor:
     signs = 1 - 2.0 * code.encode(torch.from_numpy(message)).numpy()
     sigma = _noise_for(np.linspace(*_LOADS, FRAMES) * (1 - code.rate))[:, None]
     support = 2 * (1 + sigma * generator.standard_normal(signs.shape)) / sigma**2
+    # A dynamic schedule doubts every word of a saturated frame, so these get few errors.
+    support[3::16] = 30 * np.abs(support[3::16])
     # So that no frame is a codeword as it comes.
     weakest = np.arange(FRAMES), np.abs(support).argmin(1)
     support[weakest] = -np.abs(support[weakest])
     support[1::8, 0], support[2::8, -1] = 0, LLR_LIMIT
-    support[3::16] *= 30
     return torch.from_numpy((signs * support).astype(np.float32))
 
 

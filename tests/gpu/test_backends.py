@@ -116,6 +116,12 @@ def test_triton_gives_no_gradients_and_runs_no_modules():
         pabp.get_decoder("abp", CODE, backend="triton", update=torch.nn.Identity())
 
 
+def test_a_compiled_model_calls_the_gpu_kernel_between_its_graphs():
+    decoder = pabp.get_decoder("abp", CODE, backend="triton", max_iterations=2)
+    llr = rough_frames("bch15_7", 1, 8).to(DEVICE)
+    assert torch.equal(torch.compile(decoder, backend="eager")(llr).llr, decoder(llr).llr)
+
+
 WITHOUT_TRITON = """
 import sys, torch, pabp_torch as pabp
 assert "triton" not in sys.modules
