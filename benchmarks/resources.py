@@ -68,15 +68,20 @@ def compile_all(target: str, jobs: Iterable[Job]) -> list[Usage]:
     return with_triton(_compile_all, TARGETS[target], list(jobs), interpret=False)
 
 
-def _compile_all(target: Target, jobs: list[Job]) -> list[Usage]:
+def compile_for(target: Target) -> None:
+    """Make Triton believe that it has such a GPU, for the rest of this process."""
     import triton
     from triton.backends.compiler import GPUTarget
-
-    from pabp_torch.gpu.launch import compile_only
 
     driver = mock.Mock()
     driver.get_current_target.return_value = GPUTarget(*target[:3])
     triton.runtime.driver.set_active(driver)
+
+
+def _compile_all(target: Target, jobs: list[Job]) -> list[Usage]:
+    from pabp_torch.gpu.launch import compile_only
+
+    compile_for(target)
     decoders = (pabp.get_decoder(name, pabp.get_code(code), **rest) for name, code, rest in jobs)
     return [_usage(compile_only(each._gpu_kernel(torch.empty(0))), target) for each in decoders]
 

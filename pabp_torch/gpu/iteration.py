@@ -89,7 +89,9 @@ def _iterate(
     channel = load_input(place)
     weak = weak_magnitude(plan.saturation, channel)
     llr = compress(plan.saturation, channel, weak)
-    prior, extrinsic = llr, tl.zeros_like(llr)
+    # Were `prior` the very `llr` here, the compiler would take `prior = llr` below for no change,
+    # and not carry it from one iteration to the next.
+    prior, extrinsic = 1.0 * llr, tl.zeros_like(llr)
     checks, pivot_rows = load_matrix(plan.matrix, llr, plan.rows), tl.full(llr.shape, -1, tl.int32)
     iterations, work = tl.zeros_like(place.index), tl.zeros((llr.shape[0], 4), tl.int64)
     cheapest, valid = new_cheapest(channel), is_codeword(checks, llr)

@@ -3,9 +3,17 @@
 import torch
 
 import pabp_torch as pabp
+from benchmarks.gpu import rough_frames
 from pabp_torch.decoders.result import transform
 
 DEVICE = torch.device("cuda" if torch.cuda.is_available() else "cpu")
+
+
+def shortest_walks(code, ebn0_db, count):
+    """Frames on which `hd_pabp` walks, but not far: without a GPU, each step takes long."""
+    llr = rough_frames(code, ebn0_db, 100 * count)
+    residuals = pabp.get_decoder("hd_pabp", pabp.get_code(code), max_iterations=1)(llr).work[:, 2]
+    return llr[residuals > 0][residuals[residuals > 0].argsort()[:count]]
 
 
 def decode_on_device(name, code, llr, **options):

@@ -7,7 +7,7 @@ import pabp_torch as pabp
 from benchmarks.gpu import FIXED, PRESETS, decided_alike, rough_frames
 from pabp_torch.decoders.weights import save_weights
 from tests.frames import noisy_frames
-from tests.gpu.pairs import DEVICE, decode_both, decode_on_device
+from tests.gpu.pairs import DEVICE, decode_both, decode_on_device, shortest_walks
 
 pytest.importorskip("triton")
 
@@ -40,10 +40,7 @@ def test_fixed_schedules_with_one_two_and_three_words_of_checks(name, code):
 
 @pytest.mark.parametrize("name", ["rs31_25", "bch127_92", "bch127_57"])
 def test_the_hybrid_schedule_with_one_two_and_three_words_of_checks(name):
-    code, llr = pabp.get_code(name), rough_frames(name, 3.5, 4000)
-    # A step takes the interpreter long, so these are the frames with the shortest walks.
-    residuals = pabp.get_decoder("hd_pabp", code, max_iterations=1)(llr).work[:, 2]
-    llr = llr[residuals > 0][residuals[residuals > 0].argsort()[:20]]
+    code, llr = pabp.get_code(name), shortest_walks(name, 3.5, 20)
     assert_agreement(*decode_both("hd_pabp", code, llr, max_iterations=1), share=0.95)
 
 

@@ -1,0 +1,82 @@
+"""The code that a GPU would get, launched as it would be, decides as the CPU kernels do."""
+
+import contextlib
+from types import SimpleNamespace
+
+import pytest
+import torch
+
+import pabp_torch as pabp
+from benchmarks.gpu import rough_frames
+from benchmarks.measure import with_triton
+from benchmarks.resources import TARGETS, compile_for
+from pabp_torch.decoders.result import tensors_of
+from tests.gpu import ptx
+from tests.gpu.pairs import shortest_walks
+
+pytest.importorskip("triton")
+
+UNUSUAL = {"check_rule": "min-sum", "degree2": True, "picks": "lowest", "edge_rule": "skip_strong"}
+
+
+def test_compiled_kernels_have_no_race_and_agree_with_the_cpu():
+    hard = rough_frames("bch15_7", -1, 8)
+    jobs = [
+        ("layered_pabp", "rs15_11", rough_frames("rs15_11", 2, 4), {"max_iterations": 4}),
+        ("abp", "bch15_7", hard, {"max_iterations": 4, "local_iterations": 2, "early_stop": False}),
+        ("pl_pabp", "bch63_30", rough_frames("bch63_30", 2, 2), {"max_iterations": 2} | UNUSUAL),
+        ("hd_pabp", "bch15_7", hard, {"max_iterations": 4, "keep_history": True}),
+        # Two warps, which meet in shared memory.
+        ("pl_pabp", "rs63_61", rough_frames("rs63_61", 4, 2), {"max_iterations": 2}),
+        ("hd_pabp", "rs63_61", shortest_walks("rs63_61", 5, 2), {"max_iterations": 1}),
+    ]
+    with_triton(simulate_all, "sm_80", jobs, interpret=False)
+
+
+def simulate_all(target, jobs):
+    from pabp_torch.decoders import backends
+    from pabp_torch.gpu import launch
+
+    compile_for(TARGETS[target])
+    launch.belief_propagation = Simulated(launch.belief_propagation)
+    backends.require_triton_device = lambda device: None
+    torch.cuda.device = lambda device: contextlib.nullcontext()
+    device = SimpleNamespace(multi_processor_count=1, total_memory=1 << 30)
+    torch.cuda.get_device_properties = lambda _: device
+
+    for name, code, llr, options in jobs:
+        expected, result = (
+            tensors_of(pabp.get_decoder(name, pabp.get_code(code), backend=each, **options)(llr))
+            for each in ("kernel", "triton")
+        )
+        assert expected["iterations"].any()
+        for field, values in expected.items():
+            alike = torch.allclose(result[field].double(), values.double(), rtol=1e-6, atol=0.01)
+            assert alike, f"{field} of {name} on {code}"
+
+
+class Simulated:
+    """Stands in for a Triton kernel: `kernel[grid](...)` compiles it, and simulates the result."""
+
+    def __init__(self, kernel):
+        self._kernel = kernel
+
+    def __getitem__(self, grid):
+        def launch(*arguments, **options):
+            compiled = self._kernel.run(*arguments, grid=grid, warmup=True, **options)
+            given = list(_passed(compiled.src.signature.values(), arguments))
+            arguments[self._kernel.arg_names.index("scratch")].fill_(torch.nan)
+            parameters = [x.data_ptr() if torch.is_tensor(x) else x for x in given]
+            tensors = filter(torch.is_tensor, given)
+            ptx.launch(compiled.asm["ptx"], parameters, tensors, *grid, options["num_warps"])
+
+        return launch
+
+
+def _passed(signature, arguments):
+    """The arguments that are not compiled in, with tuples spread out."""
+    for kind, argument in zip(signature, arguments, strict=True):
+        if isinstance(kind, tuple):
+            yield from _passed(kind, argument)
+        elif kind != "constexpr":
+            yield argument
