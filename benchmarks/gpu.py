@@ -77,7 +77,7 @@ def on_the_device(seconds: float) -> Table:
 
 
 def interpreted(seconds: float) -> Table:
-    """frames that the interpreted GPU kernels decide as the CPU's do. It takes half an hour."""
+    """frames that the interpreted GPU kernels decide as the CPU's do. It takes ten minutes."""
     yield ["work", "decoder", "same bits and iterations", "mean iterations"]
     for work in _INTERPRETED:
         yield from with_triton(_compare_all, work, interpret=True)
