@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import commands, confidence, gpu, library, outliers, races, resources
+from benchmarks import commands, confidence, gpu, library, outliers, races, resources, sampling
 from pabp_torch.reporting.terminal import print_table
 
 SECTIONS = {
@@ -10,6 +10,7 @@ SECTIONS = {
     "decoders": races.every_decoder,
     "confidence": confidence.calibration,
     "outliers": outliers.one_outlier,
+    "sampling": sampling.known_rates,
     "threads": library.threads,
     "latency": library.latency,
     "memory": library.memory,
@@ -20,7 +21,7 @@ SECTIONS = {
     "registers": resources.registers,
     "interpreted": gpu.interpreted,
 }
-ON_REQUEST = ("gpu", "registers", "interpreted")
+ON_REQUEST = ("sampling", "gpu", "registers", "interpreted")
 
 
 def main() -> None:

@@ -15,7 +15,7 @@ max_frames: 10_000_000
 max_seconds: null
 
 seed: 0
-sampler: plain
+sampler: plain  # Or importance, for very low rates on awgn; min_errors then counts effective errors
 channel: awgn  # awgn, rayleigh (a known, independent gain on each bit) or bsc (hard decisions)
 llr_bits: null  # Quantize the LLRs to this many bits ...
 llr_limit: 10  # ... between -llr_limit and llr_limit

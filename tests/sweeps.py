@@ -44,6 +44,20 @@ def make_worker(*, batch_size=500, seed=0, channel=None, **options):
     )
 
 
+class RanksInOneProcess:
+    rank = 0
+
+    def __init__(self, size, worker):
+        self.size, self.worker = size, worker
+
+    def broadcast(self, order):
+        self.order = order
+        return order
+
+    def gather(self, own):
+        return [own, *(self.worker.carry_out(self.order, rank) for rank in range(1, self.size))]
+
+
 def run(command, *arguments):
     """Run a command in this process."""
     module = importlib.import_module(f"pabp_torch.cli.{command}")

@@ -14,12 +14,12 @@ from pabp_torch.decoders.result import WORK_COUNTERS
 from pabp_torch.simulation.archive import ARCHIVE_PREFIX
 from pabp_torch.simulation.channel import CHANNELS
 from pabp_torch.simulation.counts import binomial_interval
-from pabp_torch.simulation.results import RESULTS_FILE, Row, checked_row, read_results
+from pabp_torch.simulation.results import RESULTS_FILE, Row, checked_row, is_weighted, read_results
 
 ERROR_RATES = ("fer", "ber", "codeword_ber")
 METRICS = (*ERROR_RATES, "iterations", "work", *WORK_COUNTERS)
 REFERENCES = {"hard": "Hard decision", "ml": "ML lower bound", "normal": "Normal approximation"}
-_CURVE_COLUMNS = ("code", "decoder", "revision", "label", "channel", "llr_bits", "seed")
+_CURVE_COLUMNS = ("code", "decoder", "revision", "label", "channel", "llr_bits", "seed", "sampler")
 
 _log = logging.getLogger(__name__)
 
@@ -49,6 +49,10 @@ class Curve:
         return self.folder is not None and self.folder.resolve().name.startswith(ARCHIVE_PREFIX)
 
     @property
+    def weighted(self) -> bool:
+        return is_weighted(self.rows[0])
+
+    @property
     def code(self) -> str:
         return self.rows[0]["code"]
 
@@ -63,8 +67,11 @@ class Curve:
 
     def samples(self, metric: str) -> list[Sample]:
         """The points that have `metric`; only error rates have intervals of any width."""
-        values = ((row["ebn0_db"], _measure(row, metric)) for row in self.rows)
-        return [Sample(level, *value) for level, value in values if value]
+        return [
+            Sample(row["ebn0_db"], *value, reliable=bool(row.get("reliable", True)))
+            for row in self.rows
+            if (value := _measure(row, metric))
+        ]
 
 
 def find_curves(paths: Iterable[Path]) -> list[Curve]:
@@ -144,9 +151,9 @@ def _share(events: float, frames: float) -> tuple[float, float, float]:
 
 
 def _measure(row: Row, metric: str) -> tuple[float, float, float] | None:
-    if metric == "fer":
+    if metric == "fer" and not is_weighted(row):
         return _share(row["frame_errors"], row["frames"])
-    if metric in ERROR_RATES:
+    if metric in (*ERROR_RATES, "ml_fer"):
         if metric not in row:
             return None
         rate: float = row[metric]
@@ -163,7 +170,10 @@ def _ml_bound(rows: list[Row]) -> list[Sample]:
     samples = [
         Sample(row["ebn0_db"], *_share(row["ml_errors"], row["frames"]))
         for row in rows
-        if row.get("ml_errors")
+        if row.get("ml_errors") and not is_weighted(row)
     ]
+    # ML errors can be too small a part of a reliable point to be measured well themselves.
+    weighted = [(row["ebn0_db"], _measure(row, "ml_fer")) for row in rows if row.get("reliable")]
+    samples += [Sample(x, *rate) for x, rate in weighted if rate and rate[0] < 2 * rate[1]]
     best = {sample.x: sample for sample in sorted(samples, key=lambda sample: sample.low)}
     return sorted(best.values())

@@ -13,6 +13,8 @@ class Sample(NamedTuple):
     y: float
     low: float
     high: float
+    reliable: bool = True
+    """False where importance sampling cannot vouch for the interval."""
 
 
 class Estimate(NamedTuple):
@@ -25,11 +27,14 @@ class Estimate(NamedTuple):
 def crossing(samples: Sequence[Sample], target: float) -> Estimate | None:
     """The Eb/N0 at which the curve last falls through `target`, linear in the rate's logarithm.
 
-    None unless two neighbouring points, both with errors, lie on either side of the target.
+    None unless two neighbouring points, both reliable and with errors, lie on either side of the
+    target.
     """
     measured = sorted(sample for sample in samples if sample.y > 0)
     for left, right in reversed(list(itertools.pairwise(measured))):
         if left.y >= target >= right.y and left.y > right.y:
+            if not (left.reliable and right.reliable):
+                return None
             fall, width = math.log(left.y / right.y), right.x - left.x
             share = math.log(left.y / target) / fall
             spread = math.hypot((1 - share) * _log_margin(left), share * _log_margin(right))

@@ -130,6 +130,7 @@ class Leader:
                 left = limits.seconds_left(point)
                 self._notice.expect(job, seconds_spent=point.seconds, seconds_left=left)
                 status = f"{counts.frame_errors} errors in {counts.frames:,} frames"
+                status += f" (ESS {point.errors:.0f})" if point.tally else ""
                 speed = terminal.speed_text(counts.frames / point.seconds)
                 show(min(1, max(limits.progress(point).values())), f"{status}, {speed} frames/s")
         return point

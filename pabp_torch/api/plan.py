@@ -11,7 +11,7 @@ import yaml
 from pabp_torch import _checks
 from pabp_torch._paths import user_path
 from pabp_torch.analysis.bounds import default_ebn0_range
-from pabp_torch.codes import Code, get_code
+from pabp_torch.codes import Code, ProductCode, get_code
 from pabp_torch.decoders import Decoder, get_decoder
 from pabp_torch.decoders.presets import changed_options
 from pabp_torch.simulation.channel import Channel
@@ -20,8 +20,7 @@ from pabp_torch.simulation.identity import identity_of, is_preset
 from pabp_torch.simulation.levels import as_levels
 from pabp_torch.simulation.monte_carlo import Limits
 from pabp_torch.simulation.ranks import choose_device
-from pabp_torch.simulation.source import SAMPLERS
-from pabp_torch.simulation.worker import Worker
+from pabp_torch.simulation.worker import SAMPLERS, Worker
 
 _MOST_KEPT_LLRS = 1 << 24
 _MOST_KEPT_FRAMES = 10_000
@@ -88,6 +87,8 @@ def plan_sweep(
     )
     if not (limits.min_errors or limits.max_frames or limits.max_seconds):
         raise ValueError("A point would never end: set min_errors, max_frames or max_seconds.")
+    if sampler == "importance":
+        _check_importance(worker, limits)
     if ebn0_db is None:
         ebn0_db = default_ebn0_range(n_bits=code.n_bits, k_bits=code.k_bits)
     label = label or _default_label(worker.decoder)
@@ -101,6 +102,24 @@ def plan_sweep(
         config=config or yaml.safe_dump(identity_of(worker, label) | vars(limits), sort_keys=False),
         group=group,
     )
+
+
+def _check_importance(worker: Worker, limits: Limits) -> None:
+    if worker.channel.own or worker.channel.name != "awgn":
+        raise ValueError(
+            "sampler=importance needs the density of the noise, and knows only that of the "
+            f"built-in channel awgn. Use sampler=plain for {worker.channel.name}."
+        )
+    if isinstance(worker.decoder.code, ProductCode):
+        raise ValueError(
+            "sampler=importance does not take product codes: their error floors come from a few "
+            "crossing rows and columns, which it would miss without a sign. Use sampler=plain."
+        )
+    if limits.keep_failures:
+        raise ValueError(
+            "keep_failures needs sampler=plain: most frames that fail under importance sampling "
+            "are far worse than the channel's own failures."
+        )
 
 
 def _optional_count(name: str, value: object, most: int | None = None) -> int | None:

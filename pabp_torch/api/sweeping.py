@@ -48,7 +48,9 @@ def sweep(
         seed: Chooses the frames.
         channel: "awgn", "rayleigh", "bsc", or a callable `(bits, ebn0_db, rate, generator)` that
             gives LLRs, as `awgn_llr` does.
-        sampler: How frames are drawn: "plain".
+        sampler: "plain", or "importance" for rates far below 1 / max_frames on "awgn". Its rows
+            say whether they are `reliable`, and `min_errors` is then the effective sample size of
+            a reliable point. See docs/sampling.md.
         output_dir: A folder for the counts, the figure and TensorBoard. A sweep there resumes,
             and is shared among the ranks of torchrun. With None nothing is written.
         label: The curve's name. A stored sweep knows a foreign decoder by it.

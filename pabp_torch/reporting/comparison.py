@@ -38,6 +38,8 @@ def distinct_labels(curves: Sequence[Curve], *, titled: bool = False) -> list[st
         revisions = {other.revision for other in curves if other.decoder == curve.decoder}
         if curve.superseded or len(revisions) > 1:
             label += f", {'superseded ' * curve.superseded}revision {curve.revision}"
+        if curve.weighted and any(x.label == curve.label and not x.weighted for x in curves):
+            label += ", importance sampling"
         if several_settings:
             label += f", {_title(curve) if titled else curve.setting}"
         labels.append(label)
@@ -98,7 +100,8 @@ def gain_table(
         samples, base = curve.samples(metric), bases.get(curve.setting)
         level = crossing(samples, target)
         if level is None:
-            row = [label, "not measured on both sides; refusing to extrapolate"]
+            how = "measured" if all(x.reliable for x in samples) else "reliably measured"
+            row = [label, f"not {how} on both sides; refusing to extrapolate"]
             table.append(row + [""] * bool(baseline))
             continue
         table.append([label, f"{level.value:.2f} ± {level.margin:.2f} dB"])

@@ -69,16 +69,19 @@ def _add_point(events: Events, point: Point, row: Row) -> None:
         "ber": row["ber"],
         "codeword_ber": row["codeword_ber"] or 0,
         "fer_upper_bound": row["fer_high"],
-        "undetected_error_rate": counts.undetected_errors / counts.frames,
-        "ml_lower_bound": counts.ml_errors / counts.frames,
+        "undetected_error_rate": row.get(
+            "undetected_fer", counts.undetected_errors / counts.frames
+        ),
+        "ml_lower_bound": row.get("ml_fer", counts.ml_errors / counts.frames),
     }
     for name, rate in rates.items():
         if rate > 0 or name not in ERROR_RATES:  # Without errors, only the bound is known.
             events.scalar(f"rates_{_AXIS}/{name}", step, rate)
-        if rate > 0:
+        if rate > 0 and row.get("reliable", True):
             events.scalar(f"curve_{_AXIS}/log10_{name}", step, math.log10(rate))
-    if row["unproven_share"] is not None:
-        events.scalar(f"rates_{_AXIS}/unproven_share", step, row["unproven_share"])
+    for name in ("unproven_share", "effective_sample_size", "reliable"):
+        if row.get(name) is not None:
+            events.scalar(f"rates_{_AXIS}/{name}", step, float(row[name]))
     for name in _COSTS:
         if row[name] is not None:
             events.scalar(f"effort_{_AXIS}/{name}", step, row[name])

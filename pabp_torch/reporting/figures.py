@@ -23,6 +23,7 @@ _DASHES = {"hard": "--", "ml": "-.", "normal": ":"}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _NO_ERRORS = "No errors: upper bound"
 _LEFT_OUT = "No errors: no BER drawn"
+_UNRELIABLE = "Not reliable: may be far too low"
 _PANEL_INCHES = (5.6, 4.2)
 _LEGEND_INCHES = {"letter": 0.072, "handle": 0.6, "row": 0.2}
 _STYLE: Any = {
@@ -118,7 +119,7 @@ def card(panel: Panel, *, title: str) -> bytes:
 
 def _in_order(labels: Iterable[str]) -> list[str]:
     """The curves, and then the notes."""
-    return sorted(labels, key=lambda label: label in (_NO_ERRORS, _LEFT_OUT))
+    return sorted(labels, key=lambda label: label in (_NO_ERRORS, _LEFT_OUT, _UNRELIABLE))
 
 
 def _add_legend(figure: Figure, handles: dict[str, Any], width: float) -> float:
@@ -163,10 +164,14 @@ def _draw(axes: Axes, panel: Panel) -> dict[str, Any]:
 def _draw_measured(axes: Axes, line: Line, panel: Panel) -> dict[str, Any]:
     color, marker = _COLORS[line.style % len(_COLORS)], _MARKERS[line.style % len(_MARKERS)]
     seen = [sample for sample in line.samples if sample.y > 0 or not panel.logarithmic]
-    levels = [sample.x for sample in seen]
-    (handle,) = axes.plot(levels, [s.y for s in seen], color=color, marker=marker, markersize=4)
+    levels, values = [s.x for s in seen], [s.y if s.reliable else math.nan for s in seen]
+    (handle,) = axes.plot(levels, values, color=color, marker=marker, markersize=4)
     axes.vlines(levels, [s.low for s in seen], [s.high for s in seen], color=color, linewidth=1)
     handles = {line.label: handle}
+    if doubtful := [sample for sample in seen if not sample.reliable]:
+        cross: Any = {"marker": "x", "linestyle": ""}
+        axes.plot([s.x for s in doubtful], [s.y for s in doubtful], color=color, **cross)
+        (handles[_UNRELIABLE],) = axes.plot([], [], color="0.3", **cross)
     clean = [sample for sample in line.samples if sample not in seen and sample.high > 0]
     if clean and not panel.shows_bounds:
         (handles[_LEFT_OUT],) = axes.plot([], [], linestyle="")

@@ -59,7 +59,7 @@ def write_analysis(
         for measure in MEASURES:
             samples = _samples(comparison, measure, rhos)
             panels[measure].lines.append(Line(f"I_A = {information:g}", samples, style))
-            for row, (rho, mean, low, high) in zip(own, samples, strict=True):
+            for row, (rho, mean, low, high, _) in zip(own, samples, strict=True):
                 row |= {measure: mean, f"{measure}_low": low, f"{measure}_high": high}
                 events.scalar(f"vs_rho_at_I_A_{information:g}/{measure}", int(rho), mean)
         rows += [row | {"format_version": VERSION} for row in own]

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TextIO
 
-from pabp_torch.simulation.results import Row
+from pabp_torch.simulation.results import Row, is_weighted
 
 Show = Callable[[float, str], None]
 
@@ -103,11 +103,22 @@ def print_point(row: Row, *, header: bool, file: TextIO) -> None:
         ("FER", 9, f"{row['fer']:.2e}" if seen else f"<{row['fer_high']:.2e}"),
         ("95% interval", 18, f"{row['fer_low']:.2e}..{row['fer_high']:.2e}" if seen else "-"),
         ("BER", 9, f"{row['ber']:.2e}" if row["ber"] else f"<{row['ber_high']:.2e}"),
-        ("undet.", 6, str(row["undetected_errors"])),
-        ("ML", 5, str(row["ml_errors"])),
-        ("iter.", 6, "-" if iterations is None else f"{iterations:.2f}"),
-        ("frames/s", 10, speed_text(row["frames_per_second"])),
     ]
+    speed = ("frames/s", 10, speed_text(row["frames_per_second"]))
+    if is_weighted(row):
+        verdict = "yes" if row["reliable"] else f"NO: {row['unreliable_because']}"
+        cells += [
+            ("ESS", 6, f"{row['effective_sample_size']:.0f}"),
+            speed,
+            ("reliable", 8, verdict),
+        ]
+    else:
+        cells += [
+            ("undet.", 6, str(row["undetected_errors"])),
+            ("ML", 5, str(row["ml_errors"])),
+            ("iter.", 6, "-" if iterations is None else f"{iterations:.2f}"),
+            speed,
+        ]
     if row["unproven_share"] is not None:
         cells.append(("unproven", 8, f"{row['unproven_share']:.2e}"))
     if header:

@@ -1,10 +1,12 @@
 """The leader's loop over one point: share out frames, and add up the counts in frame order.
 
 A point always holds the counts of its first `frames` frames, and ends at the very frame that
-meets a limit. So batches, ranks and interruptions leave no trace in the counts.
+meets a limit. So batches, ranks and interruptions leave no trace in the counts. Under
+importance sampling no round goes past the end of a stage, where alone the precision is judged.
 """
 
 import dataclasses
+import functools
 import itertools
 import math
 import time
@@ -15,6 +17,9 @@ import numpy as np
 import torch
 
 from pabp_torch.simulation.counts import Counts
+from pabp_torch.simulation.importance.mixture import densities_of
+from pabp_torch.simulation.importance.planner import next_stage
+from pabp_torch.simulation.importance.tally import Tally
 from pabp_torch.simulation.ranks import Ranks
 from pabp_torch.simulation.worker import Order, Report, Worker
 
@@ -32,6 +37,13 @@ class Point:
     seconds: float = 0.0
     stopped_by: str | None = None
     """The name of the limit that ended the point; None while it is unfinished."""
+    tally: Tally | None = None
+    """The weights of importance sampling, whose `counts` are those of the distorted frames."""
+
+    @property
+    def errors(self) -> float:
+        """As many as plain simulation would need for this point's precision."""
+        return self.tally.effective_size if self.tally else self.counts.frame_errors
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,8 +57,11 @@ class Limits:
 
     def progress(self, point: Point) -> dict[str, float]:
         """The share of each limit that `point` has used."""
+        errors, tally = point.errors, point.tally
+        if self.min_errors and tally and (tally.objection or not tally.between_stages):
+            errors = min(errors, 0.99 * self.min_errors)
         used = {
-            "min_errors": point.counts.frame_errors,
+            "min_errors": errors,
             "max_frames": point.counts.frames,
             "max_seconds": point.seconds,
         }
@@ -62,9 +77,9 @@ class Limits:
         counts = point.counts
         frames = self.max_frames - counts.frames if self.max_frames else math.inf
         # Without an error yet, only max_frames says where the point will end.
-        if self.min_errors and (counts.frame_errors or not self.max_frames):
-            frames_per_error = counts.frames / max(1, counts.frame_errors)
-            frames = min(frames, (self.min_errors - counts.frame_errors) * frames_per_error)
+        if self.min_errors and (point.errors or not self.max_frames):
+            frames_per_error = counts.frames / max(1, point.errors)
+            frames = min(frames, max(0, self.min_errors - point.errors) * frames_per_error)
         time_left = (self.max_seconds or math.inf) - point.seconds
         return min(frames * point.seconds / counts.frames, time_left)
 
@@ -97,7 +112,9 @@ class Pace:
             for cap, speed in zip(self._caps, speeds, strict=True)
         ]
         wanted = sum(shares)
-        if limits.min_errors and counts.frame_errors:
+        if point.tally:
+            wanted = min(wanted, point.tally.stage_end - counts.frames)
+        elif limits.min_errors and counts.frame_errors:
             # Frames past the last error are thrown away, so ask for few more than it should take.
             expected = math.ceil((limits.min_errors - counts.frame_errors) / counts.fer)
             wanted = min(wanted, max(expected, self._least * len(shares)))
@@ -122,34 +139,47 @@ def simulate(point: Point, limits: Limits, worker: Worker, ranks: Ranks) -> Iter
     """
     pace = Pace(worker, ranks.size, limits)
     point = limits.judge(point)
+    densities = None
+    if worker.sampler == "importance" and not point.stopped_by:
+        densities = densities_of(worker.source(point.ebn0_db))
+        point = dataclasses.replace(point, tally=point.tally or Tally(n_bits=densities.n_bits))
     clock = time.perf_counter()
     while not point.stopped_by:
+        if densities and point.tally and point.tally.between_stages:
+            point = dataclasses.replace(point, tally=next_stage(point.tally, densities))
+        tally, wanted = point.tally, None if point.tally else limits.min_errors
         order = Order(
             ebn0_db=point.ebn0_db,
             bounds=list(itertools.accumulate(pace.shares(point), initial=point.counts.frames)),
-            enough=limits.min_errors and limits.min_errors - point.counts.frame_errors,
+            enough=wanted and wanted - point.counts.frame_errors,
             keep=max(0, limits.keep_failures - len(point.counts.failures)),
             seconds=limits.max_seconds and limits.max_seconds - point.seconds + GRACE_SECONDS,
+            mixture=tuple(tally.shares.tolist()) if tally else None,
         )
         reports = ranks.gather(worker.carry_out(ranks.broadcast(order), ranks.rank))
         pace.learn(reports)
         began, clock = clock, time.perf_counter()
         seconds = clock - began - max(report.compile_seconds for report in reports)
-        counts = point.counts + _usable_counts(order, reports)
-        point = limits.judge(Point(point.ebn0_db, counts, point.seconds + max(seconds, 1e-6)))
+        counts, used = _usable_counts(order, reports)
+        if tally:
+            for report in reports[:used]:
+                tally = functools.reduce(Tally.including, report.findings, tally)
+        seconds = point.seconds + max(seconds, 1e-6)
+        point = limits.judge(Point(point.ebn0_db, point.counts + counts, seconds, tally=tally))
         yield point
 
 
-def _usable_counts(order: Order, reports: list[Report]) -> Counts:
-    """The round's counts, up to the rank in whose share the point ends or the time ran out.
+def _usable_counts(order: Order, reports: list[Report]) -> tuple[Counts, int]:
+    """The round's counts, up to the rank in whose share the point ends or the time ran out, and
+    the number of ranks that they are from.
 
     Only the first rank knew where to stop. Another's share is done again in the next round.
     """
-    counts = reports[0].counts
+    counts, used = reports[0].counts, 1
     for start, report in zip(order.bounds[1:], reports[1:], strict=False):
         if order.bounds[0] + counts.frames < start:
             break
         if order.enough and counts.frame_errors + report.counts.frame_errors >= order.enough:
             break
-        counts += report.counts
-    return dataclasses.replace(counts, failures=counts.failures[: order.keep])
+        counts, used = counts + report.counts, used + 1
+    return dataclasses.replace(counts, failures=counts.failures[: order.keep]), used

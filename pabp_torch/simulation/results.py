@@ -10,19 +10,31 @@ from pathlib import Path
 from typing import Any
 
 from pabp_torch._paths import atomic_write
+from pabp_torch.codes import Code
 from pabp_torch.decoders.result import WORK_COUNTERS
 from pabp_torch.simulation.foreign import ForeignDecoder
 from pabp_torch.simulation.identity import revision_of
+from pabp_torch.simulation.importance.tally import Tally
 from pabp_torch.simulation.monte_carlo import Point
 from pabp_torch.simulation.worker import Worker
 
 RESULTS_FILE = "results.csv"
-VERSION = 1
+VERSIONS = {"plain": 1, "importance": 2}
+"""By sampler. A reader of version 1 would take `frame_errors` / `frames` for the FER."""
 
 Row = dict[str, Any]
 
-_TEXT_COLUMNS = ("code", "decoder", "label", "channel", "stopped_by")
+_TEXT_COLUMNS = (
+    "code",
+    "decoder",
+    "label",
+    "channel",
+    "stopped_by",
+    "sampler",
+    "unreliable_because",
+)
 _NEEDED_COLUMNS = ("code", "decoder", "ebn0_db", "frames", "frame_errors")
+_WEIGHTED_COLUMNS = ("fer", "fer_low", "fer_high", "reliable")
 _SIZE_COLUMNS = ("n_bits", "k_bits", "symbol_bits", "distance")
 _COUNT_COLUMNS = ("frames", "frame_errors", "ml_errors", *_SIZE_COLUMNS)
 _THOUSANDS = re.compile(r"\d{1,3}(?:[,.'\s]\d{3})+")
@@ -38,7 +50,7 @@ def result_row(point: Point, worker: Worker, label: str) -> Row:
     iterates = counts.mean_iterations or not isinstance(worker.decoder, ForeignDecoder)
     unproven = counts.unproven_frames
     work = [total / counts.frames for total in counts.work]
-    return {
+    row = {
         "code": code.name,
         "decoder": worker.decoder.name,
         "ebn0_db": point.ebn0_db,
@@ -67,7 +79,7 @@ def result_row(point: Point, worker: Worker, label: str) -> Row:
         "k_bits": code.k_bits,
         "symbol_bits": code.symbol_bits,
         "distance": getattr(code, "distance", None),
-        "format_version": VERSION,
+        "format_version": VERSIONS[worker.sampler],
         # Later columns go last, so that a reader that counts columns still finds its own.
         "codeword_bit_errors": counts.codeword_bit_errors,
         "codeword_ber": codeword_ber[0],
@@ -75,6 +87,35 @@ def result_row(point: Point, worker: Worker, label: str) -> Row:
         "codeword_ber_high": codeword_ber[2],
         "revision": revision_of(worker),
     }
+    if point.tally:
+        # Means over distorted frames would say nothing about the channel's.
+        row |= {name: None for name in row if name.startswith(("mean_", "unproven_"))}
+        row |= _weighted_columns(point.tally, code)
+    return row
+
+
+def _weighted_columns(tally: Tally, code: Code) -> Row:
+    rates = {
+        "fer": tally.rate("frames"),
+        "ber": tally.rate("bit_errors", code.k_bits),
+        "codeword_ber": tally.rate("codeword_bit_errors", code.n_bits),
+        "undetected_fer": tally.rate("undetected"),
+        "ml_fer": tally.rate("ml"),
+    }
+    row: Row = {
+        "sampler": "importance",
+        "effective_sample_size": tally.effective_size,
+        "reliable": not tally.objection,
+        "unreliable_because": tally.objection or None,
+    }
+    for name, rate in rates.items():
+        row |= {name: rate.value, f"{name}_low": rate.low, f"{name}_high": rate.high}
+    return row
+
+
+def is_weighted(row: Row) -> bool:
+    """Whether the row is from importance sampling, so that its rates are not its counts' shares."""
+    return row.get("sampler") == "importance" or "reliable" in row
 
 
 def write_rows(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
@@ -102,10 +143,15 @@ def read_results(path: Path) -> list[Row]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=found[0][-1] if found else ",")
     try:
         lines = (cells for cells in reader if "".join(cells).strip())
-        header = next((names for names in map(_names, lines) if "frame_errors" in names), None)
+        header, rows = None, []
+        for cells in lines:
+            # Files that were joined end to end each bring their header.
+            if set(_NEEDED_COLUMNS if header else ["frame_errors"]) <= set(_names(cells)):
+                header = _names(cells)
+            elif header:
+                rows.append(_parse(header, cells))
         if header:
-            # Files that were joined end to end repeat the header.
-            return [_parse(header, cells) for cells in lines if _names(cells) != header]
+            return rows
     except (ValueError, csv.Error) as error:
         raise ValueError(f"{path}, line {reader.line_num}: {error}") from error
     raise ValueError(
@@ -125,6 +171,8 @@ def _parse(header: list[str], cells: list[str]) -> Row:
     for name, cell in zip(header, map(str.strip, cells), strict=True):
         if cell and name in _TEXT_COLUMNS:
             row[name] = cell.removeprefix("'")
+        elif cell and name == "reliable":
+            row[name] = _truth(cell)
         elif name in _COUNT_COLUMNS and _THOUSANDS.fullmatch(cell):
             raise ValueError(f"{name} is {cell!r}; write whole numbers without separators.")
         elif (number := _number(cell)) is not None:
@@ -134,17 +182,25 @@ def _parse(header: list[str], cells: list[str]) -> Row:
 
 def checked_row(row: Row) -> Row:
     """`row`, if a curve can be drawn from it."""
-    if row.get("format_version", VERSION) > VERSION:
+    if row.get("format_version", 1) > VERSIONS["importance" if is_weighted(row) else "plain"]:
         raise ValueError("this format is newer than this pabp-torch; upgrade it.")
-    for name in _NEEDED_COLUMNS:
+    for name in _NEEDED_COLUMNS + _WEIGHTED_COLUMNS * is_weighted(row):
         if name not in row:
             raise ValueError(f"{name} is missing or not a number.")
     if not 0 <= row["frame_errors"] <= row["frames"] or row["frames"] == 0:
         raise ValueError("frames must be positive, and frame_errors from 0 to frames.")
+    if is_weighted(row) and not 0 <= row["fer_low"] <= row["fer"] <= row["fer_high"] <= 1:
+        raise ValueError("fer_low, fer and fer_high must be in this order, from 0 to 1.")
     for name in _SIZE_COLUMNS:
         if row.get(name, 1) < 1:
             raise ValueError(f"{name} must be at least 1, or empty.")
     return row
+
+
+def _truth(cell: str) -> bool:
+    if cell.lower() not in ("true", "false", "1", "0"):
+        raise ValueError(f"reliable is {cell!r}; write True or False.")
+    return cell.lower() in ("true", "1")
 
 
 def _number(cell: str) -> float | None:

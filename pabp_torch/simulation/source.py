@@ -76,6 +76,10 @@ class FrameSource:
             llr = torch.full_like(llr, bsc_reliability(self._noise["deviation"])).copysign(llr)
         return DeviceFrames(sent, llr, self.channel.quantize(llr))
 
+    def side_stream(self, number: int) -> np.random.Generator:
+        """Further random numbers, independent of the frames and of the other streams."""
+        return np.random.default_rng([self._noise["key"], number])
+
     @property
     def _is_bsc(self) -> bool:
         return self.channel.own is None and self.channel.name == "bsc"
@@ -104,10 +108,6 @@ class FrameSource:
     def _sent(self, start: int, stop: int) -> np.ndarray:
         raw = self._message_stream(start).random_raw((stop - start, self._words))
         return _encode(self.code, raw.astype("<u8", copy=False).view(np.uint8))
-
-
-SAMPLERS = {"plain": FrameSource}
-"""The sources of frames, by the name that a sweep takes as `sampler`."""
 
 
 @functools.lru_cache(maxsize=1)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from pabp_torch._paths import atomic_write
 from pabp_torch.simulation.counts import CODEWORD_COUNTS, Counts
+from pabp_torch.simulation.importance import storage
 from pabp_torch.simulation.monte_carlo import Point
 
 STATE_FILE = "state.json"
@@ -24,7 +25,7 @@ class State(NamedTuple):
 def save_state(folder: Path, state: State) -> None:
     fields = {"identity": state.identity, "backend": state.backend}
     head = json.dumps({"format": _FORMAT, "version": VERSION, **fields}, indent=1)
-    lines = ",\n".join(f"  {json.dumps(dataclasses.asdict(point))}" for point in state.points)
+    lines = ",\n".join(f"  {json.dumps(_entry(point))}" for point in state.points)
     with atomic_write(folder / STATE_FILE) as file:
         file.write(f'{head[:-2]},\n "points": [\n{lines}\n ]\n}}\n'.encode())
 
@@ -40,6 +41,9 @@ def load_state(folder: Path) -> State:
             if not isinstance(state["identity"].get("revision", 1), int):
                 raise TypeError("revision")
             points = [_point(version, **entry) for entry in state["points"]]
+            weighted = state["identity"].get("sampler") == "importance"
+            if any(bool(point.tally) != weighted for point in points):
+                raise KeyError("tally")
             return State(state["identity"], state.get("backend"), points)
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise ValueError(
@@ -51,8 +55,19 @@ def load_state(folder: Path) -> State:
     )
 
 
+def _entry(point: Point) -> dict[str, Any]:
+    entry = vars(point) | {"counts": dataclasses.asdict(point.counts)}
+    tally = entry.pop("tally")
+    return entry | ({"tally": storage.to_json(tally)} if tally else {})
+
+
 def _point(
-    version: int, ebn0_db: float, counts: dict[str, Any], seconds: float, stopped_by: str | None
+    version: int,
+    ebn0_db: float,
+    counts: dict[str, Any],
+    seconds: float,
+    stopped_by: str | None,
+    tally: dict[str, Any] | None = None,
 ) -> Point:
     if version == 1:
         counts = counts | dict.fromkeys(CODEWORD_COUNTS, None if counts["frame_errors"] else 0)
@@ -63,4 +78,5 @@ def _point(
     consistent = 0 <= total.frame_errors <= total.frames == sum(total.iterations)
     if not (consistent and total.frames > 0 and seconds > 0):
         raise ValueError("The counts contradict each other.")
-    return Point(float(ebn0_db), total, seconds, stopped_by)
+    weights = None if tally is None else storage.from_json(tally, total.frames)
+    return Point(float(ebn0_db), total, seconds, stopped_by, weights)

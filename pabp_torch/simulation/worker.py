@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import torch
@@ -13,9 +14,13 @@ from pabp_torch.kernels.jit.compiler import compile_times
 from pabp_torch.simulation import device_trial
 from pabp_torch.simulation.channel import Channel
 from pabp_torch.simulation.counts import Counts
+from pabp_torch.simulation.importance.mixture import Mixture
+from pabp_torch.simulation.importance.tally import Findings
 from pabp_torch.simulation.ranks import Ranks
-from pabp_torch.simulation.source import SAMPLERS, FrameSource
+from pabp_torch.simulation.source import FrameSource
 from pabp_torch.simulation.trial import count, decode
+
+SAMPLERS = ("plain", "importance")
 
 _BATCH_LLRS = 1 << 20
 _DEVICE_BATCH_LLRS = 1 << 23
@@ -33,6 +38,8 @@ class Order:
     """A rank lists this many wrong frames."""
     seconds: float | None = None
     """A rank gives up the batch that it is decoding after this time."""
+    mixture: tuple[int, ...] | None = None
+    """For importance sampling, the share of each density."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,8 @@ class Report:
     seconds: float
     """Without `compile_seconds`."""
     compile_seconds: float
+    findings: Sequence[Findings] = ()
+    """From importance sampling, one for each batch."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +71,7 @@ class Worker:
         return self.batch_size or max(4 * torch.get_num_threads(), llrs // self.decoder.code.n_bits)
 
     def source(self, ebn0_db: float) -> FrameSource:
-        return SAMPLERS[self.sampler](self.decoder.code, self.channel, self.seed, ebn0_db)
+        return FrameSource(self.decoder.code, self.channel, self.seed, ebn0_db)
 
     def trial(
         self, ebn0_db: float, start: int, stop: int, enough: int | None = None, keep: int = 0
@@ -72,11 +81,19 @@ class Worker:
         result = decode(self.decoder, frames.llr, self.device)
         return count(self.decoder.code, frames, result, first=start, enough=enough, keep=keep)
 
+    def weighed_trial(self, mixture: Mixture, start: int, stop: int) -> tuple[Counts, Findings]:
+        """The same for importance sampling, which draws and counts on the CPU for any device."""
+        frames, draws = mixture.draw(start, stop)
+        result = decode(self.decoder, frames.llr, self.device)
+        counts = count(self.decoder.code, frames, result, first=start, enough=None, keep=0)
+        return counts, mixture.weigh(frames, draws, result)
+
     def carry_out(self, order: Order, rank: int) -> Report:
         began = time.perf_counter()
         with compile_times() as compiling:
-            counts = self._simulate(order, *order.bounds[rank : rank + 2])
-        return Report(counts, time.perf_counter() - began - sum(compiling), sum(compiling))
+            counts, findings = self._simulate(order, *order.bounds[rank : rank + 2])
+        seconds = time.perf_counter() - began - sum(compiling)
+        return Report(counts, seconds, sum(compiling), findings)
 
     def follow(self, ranks: Ranks) -> None:
         """Carry out the leader's orders until it sends None."""
@@ -84,21 +101,24 @@ class Worker:
         while order := ranks.broadcast(None):
             ranks.gather(self.carry_out(order, ranks.rank))
 
-    def _simulate(self, order: Order, start: int, stop: int) -> Counts:
-        counts = Counts()
+    def _simulate(self, order: Order, start: int, stop: int) -> tuple[Counts, list[Findings]]:
+        counts, findings = Counts(), []
+        mixture = order.mixture and Mixture(self.source(order.ebn0_db), order.mixture)
         with contextlib.suppress(Overtime), deadline(order.seconds):
             for first in range(start, stop, self.largest_batch):
-                counts += self.trial(
-                    order.ebn0_db,
-                    first,
-                    min(first + self.largest_batch, stop),
-                    enough=order.enough and order.enough - counts.frame_errors,
-                    keep=order.keep - len(counts.failures),
-                )
+                last = min(first + self.largest_batch, stop)
+                if mixture:
+                    batch, found = self.weighed_trial(mixture, first, last)
+                    findings.append(found)
+                else:
+                    enough = order.enough and order.enough - counts.frame_errors
+                    keep = order.keep - len(counts.failures)
+                    batch = self.trial(order.ebn0_db, first, last, enough=enough, keep=keep)
+                counts += batch
                 if counts.frame_errors == order.enough:
                     break
                 check_deadline()  # A foreign decoder does not look at the clock itself.
-        return counts
+        return counts, findings
 
 
 class DeviceWorker(Worker):

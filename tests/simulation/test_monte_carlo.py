@@ -13,27 +13,13 @@ from pabp_torch.simulation.counts import Counts, binomial_interval
 from pabp_torch.simulation.monte_carlo import Limits, Pace, Point, simulate
 from pabp_torch.simulation.ranks import Ranks, choose_device
 from pabp_torch.simulation.worker import Order, Report, Worker
-from tests.sweeps import make_worker
+from tests.sweeps import RanksInOneProcess, make_worker
 
 LIMITS = Limits(min_errors=150, keep_failures=20)
 
 
 def finish(limits, worker, point=None, ranks=None):
     return list(simulate(point or Point(3.0), limits, worker, ranks or Ranks()))[-1]
-
-
-class RanksInOneProcess:
-    rank = 0
-
-    def __init__(self, size, worker):
-        self.size, self.worker = size, worker
-
-    def broadcast(self, order):
-        self.order = order
-        return order
-
-    def gather(self, own):
-        return [own, *(self.worker.carry_out(self.order, rank) for rank in range(1, self.size))]
 
 
 def test_counts_equal_those_of_a_loop_over_frames():
