@@ -85,6 +85,7 @@ def test_auto_warns_of_a_faulty_kernel_and_decodes_on_the_cpu(
         ("abp_shuffled", "bch15_7", {}, "the shuffled schedule"),
         ("lrbp", "bch15_7", {}, "the lrbp schedule"),
         ("abp", "bch15_7", {"hard_assist": True}, "hard_assist"),
+        ("bp", "bch15_7", {"learnable": True, "edge_weights": True}, "edge_weights"),
         ("abp", "kp4", {}, "a code of 5,440 bits and 300 checks"),
         ("bm", "bch15_7", {}, "BerlekampMassey"),
         ("osd", "bch15_7", {}, "OrderedStatistics"),
@@ -156,7 +157,7 @@ def test_a_call_makes_few_operator_calls_and_one_host_read(name):
 
 @pytest.mark.parametrize("name", ["abp", "abp_shuffled", "pl_pabp", "hd_pabp"])
 def test_the_backward_pass_of_the_tensor_back_end_never_waits_for_the_host(name):
-    decoder = pabp.get_decoder(name, CODE, max_iterations=2, learnable=True)
+    decoder = pabp.get_decoder(name, CODE, max_iterations=2, learnable=True, backend="tensor")
     loss = decoder(noisy_frames(CODE, 0, 8)[1].requires_grad_()).llr.sum()
     with OperatorCounter() as counter:
         loss.backward()
