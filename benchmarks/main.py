@@ -2,7 +2,17 @@
 
 import argparse
 
-from benchmarks import commands, confidence, gpu, library, outliers, races, resources, sampling
+from benchmarks import (
+    commands,
+    confidence,
+    gpu,
+    library,
+    outliers,
+    products,
+    races,
+    resources,
+    sampling,
+)
 from pabp_torch.reporting.terminal import print_table
 
 SECTIONS = {
@@ -11,6 +21,7 @@ SECTIONS = {
     "confidence": confidence.calibration,
     "outliers": outliers.one_outlier,
     "sampling": sampling.known_rates,
+    "products": products.grid,
     "threads": library.threads,
     "latency": library.latency,
     "memory": library.memory,

@@ -9,7 +9,9 @@ output: outputs/comparison  # A .pdf, .png or .svg file; without an ending, all 
 # One panel each: fer, ber, codeword_ber, iterations, work (the sum of the next four),
 # check_updates, variable_updates, residuals, comparisons
 metrics: [fer]
-bounds: [hard, ml, normal]  # Hard-decision decoding, ML lower bound, normal approximation
+# Hard-decision decoding, ML lower bound, normal approximation. poltyrev and poltyrev_hard are
+# upper bounds on ML decoding of soft values and of hard decisions.
+bounds: [hard, ml, normal]
 title: null
 
 target: 1.0e-3  # The error rate at which gains are read off

@@ -30,6 +30,7 @@ from pabp_torch.decoders import (
     OrderedStatistics,
     SearchingBP,
     TurboDecoder,
+    TurboPosterior,
     get_decoder,
 )
 from pabp_torch.simulation.channel import awgn_llr
@@ -61,6 +62,7 @@ __all__ = [
     "ReedSolomon",
     "SearchingBP",
     "TurboDecoder",
+    "TurboPosterior",
     "awgn_llr",
     "bits_to_bytes",
     "bits_to_symbols",

@@ -2,7 +2,7 @@
 defaults: [shared/product@_here_, _self_]
 name: chase_pyndiah
 type: ChasePyndiah
-test_bits: 5
+test_bits: {default: derived, rs15_11_product: 5}
 beta: {default: 0.4, rs15_11_product: 0.7}
 extrinsic_limit: 1.1
-extrinsic_weight: 0.55
+extrinsic_weight: {default: derived, rs15_11_product: 0.55}

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pabp_torch.analysis import bounds
+from pabp_torch.analysis import bounds, poltyrev
 from pabp_torch.analysis.gain import Sample
 from pabp_torch.decoders.result import WORK_COUNTERS
 from pabp_torch.simulation.archive import ARCHIVE_PREFIX
@@ -18,7 +18,14 @@ from pabp_torch.simulation.results import RESULTS_FILE, Row, checked_row, is_wei
 
 ERROR_RATES = ("fer", "ber", "codeword_ber")
 METRICS = (*ERROR_RATES, "iterations", "work", *WORK_COUNTERS)
-REFERENCES = {"hard": "Hard decision", "ml": "ML lower bound", "normal": "Normal approximation"}
+REFERENCES = {
+    "hard": "Hard decision",
+    "ml": "ML lower bound",
+    "normal": "Normal approximation",
+    "poltyrev": "ML upper bound",
+    "poltyrev_hard": "Hard ML upper bound",
+}
+USUAL_REFERENCES = ("hard", "ml", "normal")
 _CURVE_COLUMNS = ("code", "decoder", "revision", "label", "channel", "llr_bits", "seed", "sampler")
 
 _log = logging.getLogger(__name__)
@@ -118,6 +125,16 @@ def reference(name: str, curves: list[Curve], metric: str) -> list[Sample]:
         rates = bounds.bsc_normal_approximation(levels, n_bits=n_bits, k_bits=k_bits)
     elif name == "normal" and metric == "fer":
         rates = bounds.normal_approximation(levels, n_bits=n_bits, k_bits=k_bits, fading=fading)
+    elif name.startswith("poltyrev") and metric in ERROR_RATES and not fading:
+        spectrum = poltyrev.spectrum_by_name(row["code"], n_bits, k_bits)
+        if spectrum is None:
+            _log.warning("%s has no bound %s: its weight spectrum is not known.", row["code"], name)
+            return []
+        soft = name == "poltyrev" and channel != "bsc"
+        bound = poltyrev.tangential_sphere if soft else poltyrev.hard_sphere
+        rates = bound(
+            levels, spectrum if metric == "fer" else poltyrev.by_bits(spectrum), k_bits / n_bits
+        )
     elif name == "hard" and metric in ERROR_RATES and "distance" in row:
         rates = bounds.hard_decision_rates(
             levels,

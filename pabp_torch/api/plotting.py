@@ -14,6 +14,7 @@ from pabp_torch.analysis.curves import (
     ERROR_RATES,
     METRICS,
     REFERENCES,
+    USUAL_REFERENCES,
     Curve,
     curves_of,
     find_curves,
@@ -26,7 +27,7 @@ def plot(
     results: Any,
     *,
     metrics: str | Iterable[str] = "fer",
-    bounds: str | Iterable[str] = tuple(REFERENCES),
+    bounds: str | Iterable[str] = USUAL_REFERENCES,
     title: str | None = None,
 ) -> Figure:
     """Draw sweeps together, with their 95 % intervals. See docs/analysis.md.
@@ -34,7 +35,7 @@ def plot(
     Args:
         results: The rows that `sweep` returns, a folder or results file, or a list of these.
         metrics: One panel each, such as "fer", "ber", "codeword_ber" or "iterations".
-        bounds: Reference curves among "hard", "ml" and "normal".
+        bounds: Reference curves among "hard", "ml", "normal", "poltyrev" and "poltyrev_hard".
         title: By default the code.
     """
     panels, references = _names("metrics", metrics, METRICS), _names("bounds", bounds, REFERENCES)

@@ -11,6 +11,7 @@ import numpy as np
 from pabp_torch.codes import gf2
 from pabp_torch.codes.algebraic import AlgebraicCode
 from pabp_torch.codes.linear import LinearCode
+from pabp_torch.codes.product import ProductCode
 
 MOST_COUNTED = 20
 """A code is counted exactly if it, or its dual, has no more dimensions than this."""
@@ -36,6 +37,45 @@ def log_spectrum(code: LinearCode, heaviest: int) -> np.ndarray:
     )
     spectrum[0] = 0
     return spectrum
+
+
+def product_spectrum(code: ProductCode) -> np.ndarray:
+    """The whole spectrum of a product of RS or BCH codes (El-Khamy and Garello, 2005).
+
+    The lightest words are products of a row and a column, and are counted. The others are averaged
+    as if a random interleaver stood between the encoder of the rows and that of the columns. The
+    sums need float64's range, which holds while the columns' messages have under 1,000 bits in all.
+    """
+    from scipy.signal import convolve2d
+
+    rows, columns, size = code.rows, code.columns, 2**code.symbol_bits
+    assert isinstance(rows, AlgebraicCode) and isinstance(columns, AlgebraicCode)
+    of_rows, of_columns = (
+        mds_spectrum(line, line.n + 1) if line.symbol_bits > 1 else log_spectrum(line, line.n)
+        for line in (rows, columns)
+    )
+    # By the weight of its message and of its parity: a column's words, then all columns'.
+    message, parity = np.ogrid[: columns.k + 1, : columns.n - columns.k + 1]
+    split = log_binomial(columns.k, message) + log_binomial(columns.n - columns.k, parity)
+    column = np.exp(
+        of_columns[message + parity] + split - log_binomial(columns.n, message + parity)
+    )
+    inner = functools.reduce(convolve2d, [column] * rows.n)
+    outer = functools.reduce(np.convolve, [np.exp(of_rows)] * columns.k)
+    message, parity = np.indices(inner.shape)
+    log_words = log_binomial(len(outer) - 1, message) + message * math.log(size - 1)
+    averaged = np.bincount(
+        (message + parity).ravel(), (inner / np.exp(log_words) * outer[:, None]).ravel()
+    )
+
+    across, down = np.ogrid[1 : rows.n + 1, 1 : columns.n + 1]
+    products = np.exp(of_rows[across] + of_columns[down]) / (size - 1)
+    counts = np.bincount((across * down).ravel(), products.ravel())
+    a, b = (np.flatnonzero(np.isfinite(line))[1] for line in (of_rows, of_columns))
+    others = a * b + max(a * -(-b // size), b * -(-a // size))  # Tolhuizen's bound on their weight.
+    counts[0], counts[others:] = 1, np.maximum(counts, averaged)[others:]
+    with np.errstate(divide="ignore"):
+        return binary_image(np.log(counts), code.symbol_bits, code.n_bits + 1)
 
 
 def random_spectrum(code: LinearCode, weights: np.ndarray) -> np.ndarray:

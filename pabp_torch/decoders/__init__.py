@@ -10,6 +10,7 @@ from pabp_torch.decoders.presets import get_decoder
 from pabp_torch.decoders.result import WORK_COUNTERS, DecodeResult
 from pabp_torch.decoders.search import MaximumLikelihood, OrderedStatistics, SearchingBP
 from pabp_torch.decoders.turbo import TurboDecoder
+from pabp_torch.decoders.turbo_map import TurboPosterior
 
 __all__ = [
     "WORK_COUNTERS",
@@ -24,5 +25,6 @@ __all__ = [
     "OrderedStatistics",
     "SearchingBP",
     "TurboDecoder",
+    "TurboPosterior",
     "get_decoder",
 ]

@@ -33,8 +33,8 @@ class MaximumPosterior(Decoder):
     Trans. Inf. Theory, 1978.
 
     Args:
-        extrinsic_limit: The most that the code adds to a bit's |LLR|; None for no limit. Frames
-            with known bits or LLRs in the hundreds are far quicker with a limit such as 100.
+        extrinsic_limit: The most that the code adds to a bit's |LLR|; None for no limit. Up to 30,
+            it lets the kernel work in float32, and spares it the slow frames with known bits.
     """
 
     code_type = LinearCode

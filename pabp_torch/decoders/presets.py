@@ -9,7 +9,7 @@ from torch import nn
 
 from pabp_torch._paths import user_path
 from pabp_torch.codes import Code
-from pabp_torch.decoders import catalog
+from pabp_torch.decoders import catalog, tuning
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.weights import load_weights
 
@@ -30,8 +30,11 @@ def get_decoder(name: str, code: Code, **options: Any) -> Decoder:
     chosen = _for_code(options, code)
     if path := chosen.get("weights"):
         return _trained(name, code, user_path(str(path)), chosen)
-    resolved = {key: value for key, value in (defaults | chosen).items() if key != "weights"}
+    given = _preset_options(name, code) | chosen
+    derived = tuning.derive(name, code, given)
+    resolved = {key: value for key, value in (given | derived).items() if key != "weights"}
     decoder = cls(code, **resolved)
+    decoder.revision = max(decoder.revision, tuning.revision(name, derived))
     decoder.name = name
     decoder.options = {key: x for key, x in resolved.items() if not isinstance(x, nn.Module)}
     return decoder
@@ -39,13 +42,18 @@ def get_decoder(name: str, code: Code, **options: Any) -> Decoder:
 
 def default_options(name: str, code: Code) -> dict[str, Any]:
     """The options of the preset `name`, as it has them for `code`."""
+    options = _preset_options(name, code)
+    return options | tuning.derive(name, code, options)
+
+
+def _preset_options(name: str, code: Code) -> dict[str, Any]:
     options = _for_code(catalog.preset(name), code)
     return {key: value for key, value in options.items() if key not in ("name", "type")}
 
 
 def changed_options(name: str, code: Code, options: Mapping[str, Any]) -> dict[str, Any]:
     """Those of `options` that differ from the preset's."""
-    defaults = default_options(name, code)
+    defaults = _preset_options(name, code)
     return {key: x for key, x in _for_code(options, code).items() if x != defaults.get(key)}
 
 

@@ -58,6 +58,7 @@ class ProductDecoder(Decoder):
         extrinsic_weight: The factor on that: a number, or a list with one for each
             half-iteration, whose last value holds from there on.
         failure_weight: A further factor for the lines that did not decode to a codeword.
+        momentum: The share that a line's earlier output keeps in what it passes on.
         early_stop: Stop a frame once it is a codeword of the product code.
         learnable: Make `extrinsic_weight` and the components' factors parameters.
         keep_history: Return every global iteration's LLRs as `history`.
@@ -74,6 +75,7 @@ class ProductDecoder(Decoder):
         exchange: str = "extrinsic",
         extrinsic_weight: Factor = 0.5,
         failure_weight: float = 1.0,
+        momentum: float = 0.0,
         early_stop: bool = True,
         learnable: bool = False,
         keep_history: bool = False,
@@ -84,6 +86,7 @@ class ProductDecoder(Decoder):
         self.max_iterations = _checks.integer("max_iterations", max_iterations, 1, MAX_ITERATIONS)
         self.exchange = _checks.choice("exchange", exchange, EXCHANGES)
         self.failure_weight = _checks.number("failure_weight", failure_weight, 0, 1)
+        self.momentum = _checks.number("momentum", momentum, 0, 0.99)
         self.early_stop = _checks.flag("early_stop", early_stop)
         self.learnable = _checks.flag("learnable", learnable)
         self.keep_history = _checks.flag("keep_history", keep_history)
@@ -148,6 +151,7 @@ class ProductDecoder(Decoder):
         iterations, history = xp.zeros_like(active), []
         work = xp.zeros((len(channel), len(WORK_COUNTERS)), dtype=xp.int64, device=device)
         totals = 1 * work
+        earlier: list[Values] = []
         valid = solved = backend.is_codeword(channel)
 
         for half in range(2 * self.max_iterations):
@@ -156,8 +160,15 @@ class ProductDecoder(Decoder):
                 active, channel, told, totals = (
                     x[unsolved] for x in (active, channel, told, totals)
                 )
+                earlier = [x[unsolved] for x in earlier]
             if len(active):
-                posterior, told, spent = self._half_iteration(channel, told, half, backend)
+                posterior, said, spent = self._half_iteration(channel, told, half, backend)
+                if self.momentum:
+                    if half >= 2:  # The same lines spoke two half-iterations ago.
+                        said = said + self.momentum * (earlier.pop(0) - said)
+                    earlier.append(said)
+                # Nothing that is passed on may outweigh a known bit.
+                told = (backend.weights[half] * said).clip(-LLR_LIMIT / 2, LLR_LIMIT / 2)
                 solved = backend.is_codeword(posterior)
                 llr, valid = backend.put(llr, active, posterior), backend.put(valid, active, solved)
                 iterations = backend.put(iterations, active, xp.full_like(active, half // 2 + 1))
@@ -177,18 +188,16 @@ class ProductDecoder(Decoder):
     def _half_iteration(
         self, channel: Values, told: Values, half: int, backend: _Backend
     ) -> tuple[Values, Values, Values]:
-        """Decode the rows or the columns. Returns the LLRs, what is passed on, and the work."""
+        """Decode the rows or the columns. Returns the LLRs, what they say, and the work."""
         component = self.components[half % len(self.components)]
         channel, told = self._to_lines(channel, half), self._to_lines(told, half)
         result = component(backend.to_tensor(channel + told))
         out = {name: backend.from_tensor(field) for name, field in tensors_of(result).items()}
 
-        passed = backend.weights[half] * EXCHANGES[self.exchange](told, out["extrinsic"])
+        passed = EXCHANGES[self.exchange](told, out["extrinsic"])
         if self.failure_weight != 1:
             valid = out["valid"].reshape(*passed.shape[:2], 1)
             passed = backend.xp.where(valid, passed, self.failure_weight * passed)
-        # Nothing that is passed on may outweigh a known bit.
-        passed = passed.clip(-LLR_LIMIT / 2, LLR_LIMIT / 2)
         work = out["work"].sum(1) if "work" in out else 0
         return self._from_lines(out["llr"], half), self._from_lines(passed, half), work
 

@@ -1,8 +1,8 @@
 """Exact bitwise posteriors on the syndrome trellis; tensor/trellis.py explains its tables.
 
 The columns are those of a reduced matrix, so the table of its M pivots is a product, and only the
-k other bits need a forward and a backward pass. Masses are plain float64. The rare frame whose
-masses underflow there is done again in logarithms, by the same code with another arithmetic.
+k other bits need a forward and a backward pass. Masses are plain floats. The rare frame whose
+masses underflow is done again in logarithms, by the same code with another arithmetic.
 """
 
 import math
@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pabp_torch._constants import LLR_LIMIT
 from pabp_torch.kernels.jit.compiler import Array, copy, inline, kernel, part, stage
 from pabp_torch.kernels.jit.denormals import flush_denormals, restore_denormals
 from pabp_torch.kernels.jit.simd import LANES, load, permute, store, sum_lanes, zeros
@@ -18,7 +17,8 @@ from pabp_torch.kernels.jit.threads import Worker, for_frames, halted, new_halt
 
 # Forward tables of up to so many entries are all kept. Beyond that, most are made twice.
 _KEPT_ENTRIES = 1 << 17
-_LEAST_MASS = 1e-280
+# float32 is twice as fast, and has the range for extrinsic LLRs up to this.
+_SINGLE_LIMIT = 30.0
 _IMPOSSIBLE = -1e300
 
 
@@ -52,6 +52,8 @@ class Tables(NamedTuple):
 class Linear(NamedTuple):
     """Masses as they are, a vector at a time."""
 
+    least: float
+    """A smaller mass is no longer exact."""
     nothing: float = 0.0
     one: float = 1.0
 
@@ -62,9 +64,13 @@ class Linear(NamedTuple):
         return (likely, odds * likely) if llr >= 0 else (odds * likely, likely)
 
     @inline
-    def llr(self, zero: float, one: float) -> float:
-        """NaN if a mass is too small to be exact."""
-        return math.log(zero / one) if min(zero, one) > _LEAST_MASS else math.nan
+    def llr(self, zero: float, one: float, limit: float) -> float:
+        """NaN if the masses are too small to tell."""
+        if min(zero, one) > self.least:
+            return math.log(zero / one)
+        if max(zero, one) > self.least * math.exp(min(limit, 700.0)):
+            return limit if zero > one else -limit
+        return math.nan
 
     @inline
     def times(self, a: float, b: float) -> float:
@@ -76,18 +82,20 @@ class Linear(NamedTuple):
 
     @inline
     def take_in(self, target: Array, table: Array, column: int, zero: float, one: float) -> None:
+        partner = column & -LANES
         for s in range(0, len(table), LANES):
-            moved = permute(load(table, s ^ column & -LANES), column)
+            moved = permute(load(table, s ^ partner), column)
             store(target, s, zero * load(table, s) + one * moved)
 
     @inline
     def match(self, a: Array, b: Array, column: int) -> tuple[float, float]:
         """The mass of the pairs of entries whose syndromes add up to 0, and to `column`."""
+        partner = column & -LANES
         zero = one = 0 * load(a, 0)
         for s in range(0, len(a), LANES):
             zero += load(a, s) * load(b, s)
-            one += load(a, s) * permute(load(b, s ^ column & -LANES), column)
-        return sum_lanes(zero), sum_lanes(one)
+            one += load(a, s) * permute(load(b, s ^ partner), column)
+        return np.float64(sum_lanes(zero)), np.float64(sum_lanes(one))
 
 
 @part
@@ -102,8 +110,8 @@ class Logarithmic(NamedTuple):
         return min(llr, 0.0), min(-llr, 0.0)
 
     @inline
-    def llr(self, zero: float, one: float) -> float:
-        return min(max(zero - one, -LLR_LIMIT), LLR_LIMIT)
+    def llr(self, zero: float, one: float, limit: float) -> float:
+        return zero - one
 
     @inline
     def times(self, a: float, b: float) -> float:
@@ -133,9 +141,14 @@ def extrinsic(llr: Array, trellis: Trellis, limit: float) -> Array:
     The result is cut at `limit`. That spares the logarithms a frame in which a bit is all but sure.
     """
     output, halt = np.empty_like(llr), new_halt()
+    single = llr.dtype == np.float32 and limit <= _SINGLE_LIMIT
 
     def make_worker() -> Worker:
-        parts = trellis, _new_tables(trellis), Linear(), Logarithmic(), limit, halt
+        wide = _new_tables(trellis, np.float64)
+        quick = (
+            (Linear(1e-33), _new_tables(trellis, np.float32)) if single else (Linear(1e-280), wide)
+        )
+        parts = trellis, quick, (Logarithmic(), wide), limit, halt
         return lambda start, stop: posteriors(llr[start:stop], output[start:stop], *parts)
 
     for_frames(len(llr), make_worker, halt)
@@ -152,13 +165,13 @@ def _stretch(checks: int, k_bits: int) -> int:
     return k_bits if k_bits << checks <= _KEPT_ENTRIES else math.isqrt(k_bits - 1) + 1
 
 
-def _new_tables(trellis: Trellis) -> Tables:
+def _new_tables(trellis: Trellis, dtype: type) -> Tables:
     checks, k_bits = len(trellis.pivots), len(trellis.free)
     stretch, states = _stretch(checks, k_bits), max(1 << checks, LANES)
     lengths = -(-k_bits // stretch), stretch + 1, 2
-    marks, forward, backward = (zeros(length, states, dtype=np.float64) for length in lengths)
+    marks, forward, backward = (zeros(length, states, dtype=dtype) for length in lengths)
     masses, opinions = np.zeros((2, checks + k_bits, 2))
-    return Tables(marks, forward, backward, zeros(2 * states, dtype=np.float64), masses, opinions)
+    return Tables(marks, forward, backward, zeros(2 * states, dtype=dtype), masses, opinions)
 
 
 @kernel
@@ -166,9 +179,8 @@ def posteriors(
     llr: Array,
     output: Array,
     trellis: Trellis,
-    tables: Tables,
-    quick: Linear,
-    safe: Logarithmic,
+    quick: tuple[Linear, Tables],
+    safe: tuple[Logarithmic, Tables],
     limit: float,
     halt: Array,
 ) -> None:
@@ -176,8 +188,8 @@ def posteriors(
     for frame in range(len(llr)):
         if halted(halt):
             break
-        if not _decode(quick, llr[frame], output[frame], trellis, tables, limit, halt):
-            _decode(safe, llr[frame], output[frame], trellis, tables, limit, halt)
+        if not _decode(quick[0], llr[frame], output[frame], trellis, quick[1], limit, halt):
+            _decode(safe[0], llr[frame], output[frame], trellis, safe[1], limit, halt)
     restore_denormals(mode)
 
 
@@ -221,12 +233,9 @@ def _decode(
             ring.take_in(tables.backward[turn], after, column, masses[0], masses[1])
 
     for bit in range(len(llr)):
-        zero, one = tables.opinions[bit, 0], tables.opinions[bit, 1]
-        said = ring.llr(zero, one)
+        said = ring.llr(tables.opinions[bit, 0], tables.opinions[bit, 1], limit)
         if math.isnan(said):
-            if not max(zero, one) > _LEAST_MASS * math.exp(min(limit, 700.0)):
-                return False
-            said = limit if zero > one else -limit
+            return False
         output[bit] = min(max(said, -limit), limit)
     return True
 

@@ -19,7 +19,13 @@ FORMATS = ("pdf", "png", "svg")
 # Okabe and Ito's colours stay apart for colour-blind readers; the markers do so in grey print.
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^DPX*<>h"
-_DASHES = {"hard": "--", "ml": "-.", "normal": ":"}
+_DASHES = {
+    "hard": "--",
+    "ml": "-.",
+    "normal": ":",
+    "poltyrev": "-",
+    "poltyrev_hard": (0, (6, 2, 1, 2, 1, 2)),
+}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _NO_ERRORS = "No errors: upper bound"
 _LEFT_OUT = "No errors: no BER drawn"

@@ -22,7 +22,7 @@ BACKENDS = ["kernel", "tensor"]
 
 
 def build(name, **options):
-    for_products = name in ("pl_pabp_p", "tab", "chase_pyndiah", "turbo_pabp")
+    for_products = name in ("pl_pabp_p", "tab", "chase_pyndiah", "turbo_pabp", "turbo_map")
     code = PRODUCT if for_products else CODE
     if "max_iterations" in pabp.get_decoder(name, code).options:
         options = {"max_iterations": 2} | options

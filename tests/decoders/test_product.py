@@ -142,11 +142,13 @@ def test_the_products_own_matrix_is_never_built(name):
 
 
 def test_misfits_name_the_decoders_that_fit():
-    with pytest.raises(ValueError, match="fit are chase_pyndiah, pl_pabp_p, tab, turbo_pabp"):
+    with pytest.raises(
+        ValueError, match="fit are chase_pyndiah, pl_pabp_p, tab, turbo_map, turbo_pabp"
+    ):
         pabp.get_decoder("hd_pabp", SMALL)
     with pytest.raises(ValueError, match=r"fit are abp, .*hd_pabp"):
         pabp.get_decoder("tab", SMALL.rows)
-    with pytest.raises(ValueError, match="fit are pl_pabp_p, tab, turbo_pabp"):
+    with pytest.raises(ValueError, match="fit are pl_pabp_p, tab, turbo_map, turbo_pabp"):
         pabp.get_decoder(
             "chase_pyndiah", pabp.ProductCode(SMALL.rows, pabp.LinearCode(SMALL.rows.H))
         )
@@ -202,3 +204,77 @@ def test_history_holds_every_global_iteration(backend):
     for limit in (1, 2):
         shorter = pabp.get_decoder("tab", SMALL, max_iterations=limit, backend=backend)(llr)
         torch.testing.assert_close(out.history[:, limit - 1], shorter.llr)
+
+
+def exact_turbo(code, llr, weight, momentum, halves):
+    """Rows and columns in turn, each by a sum over its codewords."""
+    told, earlier = torch.zeros_like(llr), []
+    for half in range(halves):
+        line = (code.rows, code.columns)[half % 2]
+        words = line.encode(torch.cartesian_prod(*[torch.arange(2)] * line.k_bits)).double()
+        heard = (llr + told).mT if half % 2 else llr + told
+        ones = (-heard @ words.T).softmax(-1) @ words
+        output, said = -ones.logit(), -ones.logit() - heard
+        output, said = (output.mT, said.mT) if half % 2 else (output, said)
+        earlier.append(said if half < 2 else (1 - momentum) * said + momentum * earlier[-2])
+        told = weight * earlier[-1]
+    return output
+
+
+@pytest.mark.parametrize("backend", ["kernel", "tensor"])
+@pytest.mark.parametrize("exact_checks", [11, 0])
+def test_turbo_map_follows_a_naive_loop(backend, exact_checks):
+    code = pabp.ProductCode(pabp.get_code("bch7_4"), pabp.get_code("ebch8_4"))
+    llr = noisy_frames(code, -2, 6)[1]
+    options = {"extrinsic_weight": 0.5, "momentum": 0.3, "max_iterations": 2, "early_stop": False}
+    decoder = pabp.get_decoder(
+        "turbo_map", code, backend=backend, exact_checks=exact_checks, **options
+    )
+    expected = exact_turbo(code, llr.double().unflatten(1, (8, 7)), 0.5, 0.3, 4).flatten(1)
+    # On tensors, the search is of order 2, which leaves out a few of even so few codewords.
+    loose = backend == "tensor" and not exact_checks
+    torch.testing.assert_close(
+        decoder(llr).llr.double(), expected, atol=1.5 if loose else 1e-3, rtol=0
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "ebn0_db"), [("ebch32_21_product", 1.25), ("rs15_11_product", 1.75)]
+)
+def test_turbo_map_beats_turbo_pabp(name, ebn0_db):
+    code = pabp.get_code(name)
+    sent, llr = noisy_frames(code, ebn0_db, 400)
+    best, other = (
+        frame_errors(pabp.get_decoder(x, code)(llr), sent) for x in ("turbo_map", "turbo_pabp")
+    )
+    assert best < 0.6 * other
+
+
+@pytest.mark.parametrize("name", ["ebch8_4_product", "rs7_3_product"])
+def test_turbo_map_has_gradients_and_takes_saturated_input(name):
+    code = pabp.get_code(name)
+    sent, llr = noisy_frames(code, 0, 8)
+    decoder = pabp.get_decoder(
+        "turbo_map", code, learnable=True, max_iterations=2, early_stop=False
+    )
+    decoder(llr.requires_grad_()).llr.tanh().sum().backward()
+    assert llr.grad.isfinite().all() and llr.grad.any() and decoder.extrinsic_weight.grad[:3].all()
+    loud = 32767 * (1 - 2.0 * sent)
+    loud[:, 5] *= -1
+    assert torch.equal(pabp.get_decoder("turbo_map", code)(loud).bits, sent)
+
+
+def test_defaults_are_derived_for_large_components_and_stay_for_the_tuned_codes():
+    for name in ("rs15_11_product", "ebch32_26_product", "ebch64_57_product"):
+        tab, chase = (pabp.get_decoder(x, pabp.get_code(name)) for x in ("tab", "chase_pyndiah"))
+        assert tab.revision == chase.revision == tab.options["failure_weight"] == 1
+        assert (chase.options["test_bits"], chase.options["extrinsic_weight"]) == (5, 0.55)
+    code = pabp.get_code("ebch128_113_product")
+    sent, llr = noisy_frames(code, 3.0, 12)
+    for name, old in (
+        ("tab", {"extrinsic_weight": 0.8, "failure_weight": 1}),
+        ("chase_pyndiah", {"test_bits": 5, "extrinsic_weight": 0.55}),
+    ):
+        derived, explicit = pabp.get_decoder(name, code), pabp.get_decoder(name, code, **old)
+        assert (derived.revision, explicit.revision) == (2, 1)
+        assert frame_errors(derived(llr), sent) == 0 < frame_errors(explicit(llr), sent)

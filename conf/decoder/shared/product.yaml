@@ -6,3 +6,4 @@ early_stop: true
 keep_history: false
 llr_sign: p0/p1
 backend: auto
+momentum: 0.0

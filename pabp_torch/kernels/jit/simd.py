@@ -312,16 +312,25 @@ def first(_: Any, vector: Any) -> Any:
     )
 
 
-@inline
-def permute(values: Lanes, mask: int) -> Lanes:
+@_primitive
+def permute(_: Any, values: Any, mask: Any) -> Any:
     """Lane i takes lane i ^ `mask`, of which the three lowest bits count."""
-    if mask & 1:
-        values = swap_neighbours(values)
-    if mask & 2:
-        values = swap_pairs(values)
-    if mask & 4:
-        values = swap_halves(values)
-    return values
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes, bits = args[0], builder.trunc(args[1], _INT)
+        if values == FLOATS and "+avx2" in context.codegen().magic_tuple()[2]:
+            sources = _widen(context, builder, bits, types.int32, INTS)
+            sources = builder.xor(sources, sources.type(list(range(LANES))))
+            kind = ir.FunctionType(lanes.type, [lanes.type, sources.type])
+            function = builder.module.declare_intrinsic("llvm.x86.avx2.permps", (), kind)
+            return builder.call(function, [lanes, sources])
+        for step in (1, 2, 4):
+            swapped = _shuffle(builder, lanes, [lane ^ step for lane in range(LANES)])
+            wanted = builder.icmp_unsigned("!=", builder.and_(bits, _INT(step)), _INT(0))
+            lanes = builder.select(wanted, swapped, lanes)
+        return lanes
+
+    return values(values, types.int64), emit
 
 
 @inline
