@@ -12,6 +12,7 @@ from benchmarks import (
     races,
     resources,
     sampling,
+    streams,
 )
 from pabp_torch.reporting.terminal import print_table
 
@@ -22,6 +23,7 @@ SECTIONS = {
     "outliers": outliers.one_outlier,
     "sampling": sampling.known_rates,
     "products": products.grid,
+    "streams": streams.noise_and_frames,
     "threads": library.threads,
     "latency": library.latency,
     "memory": library.memory,

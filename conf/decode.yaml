@@ -1,24 +1,30 @@
 defaults:
   - command
-  - code: ???
+  - code: null
+  - link: null
   - decoder: null
   - _self_
 
-# Decodes a file of soft values, as in
+# Decodes a file of aligned codewords, or with link=NAME finds the frames in a receiver's stream:
 #   pabp decode code=ccsds255_223 input=soft.npy output=messages.npy
+#   pabp decode link=ccsds interleave=4 input=pass.s8 output=frames.hex output_format=hex
 # Without decoder=NAME it takes the best decoder for the code.
 
-input: ???  # .npy, .npz, .mat, CSV or text, or raw values
-output: ???  # The messages: .npy holds bits, one frame a row; any other name, bytes
+input: ???  # .npy, .npz, .mat, .pt, CSV, text or raw values, perhaps in gzip; - is standard input
+output: ???  # The messages; - is standard output
+output_format: auto  # auto (bits in a .npy file, else bytes), hex (a frame a line) or kiss
 report: null  # A CSV row for each frame; null is the output's name with .report.csv
 
-format: auto  # float32 or int8 for a raw file, unless it is named .f32 or .s8
-variable: null  # Which array of a .npz or .mat file, or which column of a text file
+# Raw soft values: float32, float64, int8, int16, or uint8 (offset 127.5, where 0 is a sure 0).
+# Hard symbols: bytes or hex. auto goes by the content, or by an extension such as .f32 or .s8.
+format: auto
+variable: null  # Which array of a .npz, .mat or .pt file, or which column of a text file
 wrapped: false  # true if frames run on from one row of the file to the next
 
 scale: auto  # auto estimates the factor from values to LLRs; 1 takes LLRs as they are
-llr_sign: p0/p1  # p0/p1 if a positive value means 0, p1/p0 if it means 1
-interleave: 1  # The depth of symbol interleaving
+llr_sign: p0/p1  # p0/p1 if a positive value means 0, p1/p0 if it means 1; a link takes either
+interleave: null  # The depth of symbol interleaving; null is 1, or the link's own
 bit_order: msb_first  # lsb_first reverses each symbol; reversed, each frame
+symbol_order: forward  # reversed turns the symbols of word and message around, as in JT65
 
 device: auto  # auto, cpu or cuda

@@ -38,10 +38,15 @@ from pabp_torch.stages import check_update, eliminate, select_bits
 
 if TYPE_CHECKING:
     from pabp_torch.api.plotting import plot
+    from pabp_torch.api.receiving import receive
     from pabp_torch.api.sweeping import sweep
 
 # Loaded on first use, so that those who only decode do not wait for matplotlib and the like.
-_LAZY = {"plot": "pabp_torch.api.plotting", "sweep": "pabp_torch.api.sweeping"}
+_LAZY = {
+    "plot": "pabp_torch.api.plotting",
+    "receive": "pabp_torch.api.receiving",
+    "sweep": "pabp_torch.api.sweeping",
+}
 
 __all__ = [
     "BCH",
@@ -73,6 +78,7 @@ __all__ = [
     "get_decoder",
     "load_code",
     "plot",
+    "receive",
     "select_bits",
     "sweep",
     "symbols_to_bits",

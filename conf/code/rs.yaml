@@ -6,5 +6,6 @@ field_poly: null  # Such as 0x11D; null is the default of galois and MATLAB
 first_root: 1
 root_step: 1
 basis: polynomial  # polynomial, or dual (CCSDS)
+fill: before  # Where a shortened code's unsent zeros are: before the message, or after it (FX.25)
 punctured: null  # Positions of symbols that are not sent, such as [0,1]
 ebn0_db: null  # null derives a range from the code's length and rate

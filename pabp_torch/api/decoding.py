@@ -3,51 +3,65 @@
 import logging
 import time
 from collections.abc import Iterator
-from pathlib import Path
 
+from pabp_torch.api.progress import progress_of
+from pabp_torch.codes import Code, ReedSolomon
+from pabp_torch.codes.reed_solomon import CCSDS_FIELD_POLY
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.files.soft_values import SoftFile
-from pabp_torch.recordings.decoding import FileDecoder, Totals
+from pabp_torch.recordings.decoding import COLUMNS, FileDecoder, Totals
 from pabp_torch.recordings.framing import Framer
-from pabp_torch.recordings.writers import open_outputs
-from pabp_torch.reporting.patience import SlowJobNotice
+from pabp_torch.recordings.writers import Outputs
+from pabp_torch.reporting.patience import SlowJobNotice, warn_if_unsuited
 from pabp_torch.simulation.ranks import choose_device
 
 _log = logging.getLogger(__name__)
-_SECONDS_BETWEEN_LINES = 5
 
 
 def decode_file(
     source: SoftFile,
     decoder: Decoder,
-    output: Path,
-    report: Path,
+    outputs: Outputs,
     *,
     scale: float | str,
     llr_sign: str,
     interleave: int,
     bit_order: str,
+    symbol_order: str,
     device: str,
 ) -> None:
     """Write the messages and the report. The keys are those of conf/decode.yaml."""
     code, place = decoder.code, choose_device(device)
-    framer = Framer(code, interleave=interleave, bit_order=bit_order)
+    framer = Framer(code, interleave=interleave, bit_order=bit_order, symbol_order=symbol_order)
     job = FileDecoder(decoder.to(place).eval(), scale=scale, llr_sign=llr_sign, device=place)
-    with open_outputs(output, report, code.k_bits) as writer:
+    warn_if_unsuited(decoder)
+    if _is_ccsds(code):
+        _log.info(
+            "This assumes derandomized input without sync markers: words that are still randomized "
+            "decode as valid and wrong. For a receiver's stream, use link=ccsds."
+        )
+    with outputs.open(COLUMNS, code.k_bits, live=source.is_live) as writer:
         totals = _follow(_timed(job.decode(source, framer, writer), source, decoder), source)
 
     _log.info(
         f"{totals.frames:,} frames of {code.name}: {totals.valid:,} valid, "
         f"{totals.corrected_bits:,} bits corrected in them, "
-        f"mean scale {totals.scale_sum / totals.frames:.3g}.\n"
-        f"Messages: {output}\nReport: {report}"
+        f"mean scale {totals.scale_sum / totals.frames:.3g}.\n{outputs}"
     )
     for warning in _warnings(totals, source, framer):
         _log.warning(f"Warning: {warning}")
 
 
+def _is_ccsds(code: Code) -> bool:
+    mother = getattr(code, "mother", code)
+    return isinstance(mother, ReedSolomon) and mother.field_poly == CCSDS_FIELD_POLY
+
+
 def _timed(batches: Iterator[Totals], source: SoftFile, decoder: Decoder) -> Iterator[Totals]:
     """The batches, with a notice if the whole file will take hours."""
+    if source.is_live:  # Its sender sets the pace.
+        yield from batches
+        return
     notice = SlowJobNotice(decoder)
     with notice.watching("this file"):
         first = next(batches)
@@ -63,23 +77,12 @@ def _timed(batches: Iterator[Totals], source: SoftFile, decoder: Decoder) -> Ite
 
 
 def _follow(batches: Iterator[Totals], source: SoftFile) -> Totals:
-    """Run through the batches, showing a bar on a terminal and occasional lines elsewhere."""
-    from rich.console import Console
-    from rich.progress import Progress
-
-    console = Console(stderr=True)
-    last_line, warned = time.monotonic(), False
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task("Decoding", total=1)
+    """Run through the batches, with an early warning if a long file is all noise."""
+    warned = False
+    with progress_of(source) as show:
         for totals in batches:
-            status = f"{totals.frames:,} frames, {totals.valid:,} valid"
-            progress.update(task, completed=source.progress, description=status)
-            if time.monotonic() - last_line < _SECONDS_BETWEEN_LINES or source.progress == 1:
-                continue
-            last_line = time.monotonic()
-            if not console.is_terminal:
-                _log.info(f"{source.progress:.0%} read: {status}")
-            if not warned and (noise := _noise_warning(totals)):
+            is_time = show(f"{totals.frames:,} frames, {totals.valid:,} valid")
+            if is_time and not warned and (noise := _noise_warning(totals)):
                 _log.warning(f"Warning: so far, {noise}")
                 warned = True
     return totals
@@ -90,8 +93,9 @@ def _noise_warning(totals: Totals) -> str | None:
         return None
     return (
         f"{totals.noise_like:,} of {totals.frames:,} frames look like noise. The code, sign or bit "
-        "order is probably wrong: check code, llr_sign, bit_order, interleave and format, and that "
-        "the file starts at a frame. If all are right, the signal is too weak for this decoder."
+        "order is probably wrong: check code, llr_sign, bit_order, symbol_order, interleave and "
+        "format, and that the file starts at a frame. If all are right, the signal is too weak for "
+        "this decoder."
     )
 
 
@@ -105,8 +109,17 @@ def _warnings(totals: Totals, source: SoftFile, framer: Framer) -> Iterator[str]
         )
     if noise := _noise_warning(totals):
         yield noise
+    elif pile := totals.edges.pile():
+        is_last, count, frames = pile
+        yield (
+            f"the corrections pile up in the {'last' if is_last else 'first'} symbol, in {count:,} "
+            f"of {frames:,} frames. The file probably starts a symbol or more "
+            f"{'late' if is_last else 'early'}, and then the messages are wrong although valid. "
+            "Check its alignment, or let link=NAME find the frames."
+        )
     if totals.negative_values == 0:
         yield (
             "no value is negative. Soft values are centred on 0: "
-            "give bits as 1 - 2 * bit, and take the offset off unsigned values."
+            "give bits as 1 - 2 * bit, and take the offset off unsigned values. "
+            "format=uint8 does that for values from 0 (a sure 0) to 255 (a sure 1)."
         )

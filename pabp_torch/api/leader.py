@@ -34,6 +34,7 @@ class Leader:
         self._notice = patience.SlowJobNotice(plan.worker.decoder, " max_seconds limits a point.")
 
     def run(self) -> list[Row]:
+        patience.warn_if_unsuited(self._plan.worker.decoder)
         try:
             if self._plan.folder is None:
                 self._announce("")

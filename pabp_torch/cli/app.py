@@ -144,12 +144,12 @@ def _help(config_name: str) -> str:
         if config_names(group):
             choice = "NAME" if default in (None, "???") else default
             title = f"{group.capitalize()}s ({group}={choice}): "
-            parts.append(textwrap.fill(title + _choices(group), 100, subsequent_indent="  "))
+            parts.append(textwrap.fill(title + choices(group), 100, subsequent_indent="  "))
     parts.append("--cfg job prints every option. -m runs each combination of values such as a=1,2.")
     return "\n\n".join(parts)
 
 
-def _choices(group: str) -> str:
+def choices(group: str) -> str:
     others = ", any rsN_K, bchN_K or ebchN_K, and NAME_product" if group == "code" else ""
     return ", ".join(config_names(group)) + others
 
@@ -160,9 +160,9 @@ def _explain(error: BaseException, config_name: str) -> str:
     if isinstance(error, OSError) and error.strerror and error.filename:
         return f"{error.filename}: {error.strerror}."
     if found := re.search(r"Could not find '(\w+)/(.*)'", text):
-        return f"There is no {found[1]} {found[2]!r}; the choices are {_choices(found[1])}."
+        return f"There is no {found[1]} {found[2]!r}; the choices are {choices(found[1])}."
     if found := re.search(r"You must specify '(\w+)'", text):
-        return f"Give {found[1]}=NAME; the choices are {_choices(found[1])}."
+        return f"Give {found[1]}=NAME; the choices are {choices(found[1])}."
     if found := re.search(r"Could not override '([\w.]+)'", text):
         group, _, key = found[1].rpartition(".")
         if group:

@@ -5,56 +5,100 @@ import re
 import signal
 import sys
 from pathlib import Path
+from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
+from pabp_torch import _checks
+from pabp_torch._conf import config_names
 from pabp_torch._paths import user_path
 from pabp_torch.api.decoding import decode_file
+from pabp_torch.api.receiving import receive_file
 from pabp_torch.cli import app
 from pabp_torch.cli.components import build_code, build_decoder, file_name, text_or_none
 from pabp_torch.codes import Code
 from pabp_torch.decoders import Decoder, get_decoder
 from pabp_torch.decoders.catalog import best_preset
 from pabp_torch.files.soft_values import SoftFile
-from pabp_torch.recordings.writers import refuse_overwriting
+from pabp_torch.files.source import STANDARD_STREAM
+from pabp_torch.recordings.links.link import Link, get_link
+from pabp_torch.recordings.writers import Outputs
 
 _log = logging.getLogger(__name__)
-_PLAIN_KEYS = ("scale", "llr_sign", "interleave", "bit_order", "device")
-_DEFAULT_WITH_OPTIONS = "hd_pabp"
-"""Options without decoder= are this decoder's, so that their meaning never depends on the code."""
+_PLAIN_KEYS = ("scale", "llr_sign", "bit_order", "symbol_order", "device")
+_DEFAULT_WITH_OPTIONS, _LINK_WITH_OPTIONS = "hd_pabp", "pabp_osd"
+"""Options without decoder= are these decoders', so that their meaning never depends on the code."""
 
 
 def main() -> None:
     # Leaving by an exception removes the drafts of the output files.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    chooses = any(re.match(r"\+*decoder=(?!\{)", argument) for argument in sys.argv[1:])
-    implied = not chooses and any(re.match(r"[+~]*decoder[.=]", each) for each in sys.argv[1:])
+    implied = not _is_given(r"\+*decoder=(?!\{)") and _is_given(r"[+~]*decoder[.=]")
+    has_link = _is_given(r"\+*link=")
     if implied:
-        sys.argv.insert(1, f"decoder={_DEFAULT_WITH_OPTIONS}")
+        sys.argv.insert(1, f"decoder={_LINK_WITH_OPTIONS if has_link else _DEFAULT_WITH_OPTIONS}")
+    if has_link and not _is_given(r"\+*code="):
+        sys.argv[1:] = [re.sub(r"^\+*code\.", "++link.code.", each) for each in sys.argv[1:]]
+    # Hydra would read a sync word such as 7E10 as a number.
+    sys.argv[1:] = [re.sub(r"^(\+*link\.sync=)(\w+)$", r"\1'\2'", each) for each in sys.argv[1:]]
     app.run(lambda cfg: decode(cfg, implied=implied), "decode")
+
+
+def _is_given(pattern: str) -> bool:
+    return any(re.match(pattern, argument) for argument in sys.argv[1:])
 
 
 def decode(cfg: DictConfig, *, implied: bool = False) -> None:
     if app.is_multirun():
         raise ValueError("decode takes no -m: each job would replace the output of the one before.")
+    if cfg.get("code") is None and cfg.get("link") is None:
+        raise ValueError(
+            f"Give code=NAME; the choices are {app.choices('code')}. For a receiver's stream, "
+            f"give link=NAME; the choices are {', '.join(config_names('link'))}."
+        )
     source = SoftFile(
         file_name("input", cfg.input),
         format=cfg.format,
         variable=text_or_none(cfg.variable),
         wrapped=cfg.wrapped,
     )
-    output, report = _output_paths(cfg, source.path)
-    decoder = _decoder(cfg.get("decoder"), build_code(cfg.code), implied)
-    decode_file(source, decoder, output, report, **{key: cfg[key] for key in _PLAIN_KEYS})
+    outputs = _outputs(cfg, source.path)
+    if cfg.get("link") is not None:
+        link = _link(cfg)
+        decoder = _decoder(cfg, link.code, implied)
+        receive_file(source, link, decoder, outputs, scale=cfg.scale, device=cfg.device)
+    else:
+        code = build_code(cfg.code)
+        decoder = _decoder(cfg, code, implied)
+        keys = {key: cfg[key] for key in _PLAIN_KEYS}
+        interleave = 1 if cfg.interleave is None else cfg.interleave
+        decode_file(source, decoder, outputs, interleave=interleave, **keys)
 
 
-def _decoder(config: DictConfig | None, code: Code, implied: bool) -> Decoder:
-    best = best_preset(code)
+def _link(cfg: DictConfig) -> Link:
+    """The config's link, with the command's own keys taking the place of its."""
+    if not isinstance(cfg.link, DictConfig):
+        raise ValueError("Choose a link with link=NAME; --help lists the names.")
+    _checks.choice("llr_sign", cfg.llr_sign, ("p0/p1", "p1/p0"))
+    _checks.choice("With a link, symbol_order", cfg.symbol_order, ["forward"])
+    config: Any = OmegaConf.to_container(cfg.link, resolve=True, throw_on_missing=True)
+    code = cfg.get("code") or cfg.link.get("code")
+    if isinstance(code, DictConfig) and "name" in code:
+        config["code"] = build_code(code)
+    if cfg.interleave is not None:
+        config["interleave"] = cfg.interleave
+    if cfg.bit_order != "msb_first":
+        config["bit_order"] = cfg.bit_order
+    return get_link(config)
+
+
+def _decoder(cfg: DictConfig, code: Code, implied: bool) -> Decoder:
+    config, best = cfg.get("decoder"), best_preset(code)
     if config is None:
         _log.info(f"Decoding with {best}, the best for {code.name}; decoder=NAME chooses another.")
         return get_decoder(best, code)
     if isinstance(config, DictConfig) and not {"name", "_target_"} & set(config):
-        config, implied = OmegaConf.merge({"name": _DEFAULT_WITH_OPTIONS}, config), True  # type: ignore[assignment]
+        config, implied = OmegaConf.merge({"name": _DEFAULT_WITH_OPTIONS}, config), True
     decoder = build_decoder(config, code, app.compose_again)
     if implied and decoder.name == _DEFAULT_WITH_OPTIONS:
         _log.info(
@@ -64,20 +108,24 @@ def _decoder(config: DictConfig | None, code: Code, implied: bool) -> Decoder:
     return decoder
 
 
-def _output_paths(cfg: DictConfig, source: Path) -> tuple[Path, Path]:
+def _outputs(cfg: DictConfig, source: Path) -> Outputs:
     output = file_name("output", cfg.output)
     if output.is_dir() or cfg.output.endswith("/"):
         raise ValueError(f"output={cfg.output} is a folder; give the name of a file.")
+    is_device = output.absolute().is_relative_to("/dev") and not output.is_relative_to("/dev/shm")
     if cfg.report is not None:
         report = file_name("report", cfg.report)
-    elif output.absolute().is_relative_to("/dev") and not output.is_relative_to("/dev/shm"):
-        raise ValueError(f"The report cannot go beside {output}; give report=FILE.")
+    elif output == STANDARD_STREAM or is_device:
+        report = None
     else:
         report = output.with_suffix(".report.csv")
-    inputs = [source]
-    if isinstance(cfg.code, DictConfig) and "path" in cfg.code:
-        inputs.append(file_name("code.path", cfg.code.path))
-    if weights := OmegaConf.select(cfg, "decoder.weights", throw_on_resolution_failure=False):
-        inputs.append(user_path(str(weights)))
-    refuse_overwriting(output, report, inputs)
-    return output, report
+    inputs = [Path("/dev/stdin") if source == STANDARD_STREAM else source]
+    for key in ("code.path", "link.code.path", "decoder.weights"):
+        if path := OmegaConf.select(cfg, key, throw_on_resolution_failure=False):
+            inputs.append(user_path(str(path)))
+    outputs = Outputs(output, report, cfg.output_format)
+    outputs.refuse_overwriting(inputs)
+    meant = {".hex": "hex", ".kss": "kiss", ".kiss": "kiss"}.get(output.suffix.lower())
+    if meant and outputs.format == "auto":
+        _log.info(f"{output} gets plain bytes; for {meant}, give output_format={meant}.")
+    return outputs

@@ -30,3 +30,8 @@ class AlgebraicCode(LinearCode):
         self.log = field.log.copy()
         self.to_field = to_field.astype(np.int32)
         self.from_field = np.argsort(to_field).astype(np.int32)
+
+    @property
+    def degrees(self) -> np.ndarray:
+        """The degree of each symbol of a word, without any extension bit."""
+        return np.arange(self.n - self.extended)[::-1]

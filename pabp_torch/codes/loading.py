@@ -17,13 +17,13 @@ def load_code(
     transposed: bool = False,
     variable: str | None = None,
 ) -> LinearCode:
-    """The code of the binary matrix in an alist, dense text, .npy, .npz or .mat file.
+    """The code of the binary matrix in an alist, .qc, dense text, .npy, .npz, .mat or .pt file.
 
     Args:
-        path: The file. Its content decides the format, and its stem becomes the code's name.
+        path: The file, perhaps in gzip. Its content decides the format, and its stem the name.
         generator: The matrix is a generator matrix, not a parity-check matrix.
         transposed: The file has a row, not a column, for each bit of the code.
-        variable: Which array of a .npz or .mat file; by default H (or G), or the only matrix.
+        variable: Which array of a .npz, .mat or .pt file; by default H (or G), or the only one.
     """
     code_type = GeneratedCode if _checks.flag("generator", generator) else LinearCode
     _checks.flag("transposed", transposed)
@@ -33,5 +33,5 @@ def load_code(
         code = code_type(matrix.T if transposed else matrix)
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from error
-    code.name = file.stem
+    code.name = file.name.stem
     return code

@@ -1,6 +1,7 @@
 """A code with some positions left unsent."""
 
 import hashlib
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -80,8 +81,15 @@ def _positions(punctured: Any, length: int) -> tuple[int, ...]:
     given = punctured.tolist() if hasattr(punctured, "tolist") else punctured
     if isinstance(given, str) or not isinstance(given, Iterable):
         raise ValueError(f"punctured must be a list of positions such as [0,5], not {given!r}.")
+    given = [position for entry in given for position in _expanded(entry, length)]
     positions = [_checks.integer("A punctured position", p, -length, length - 1) for p in given]
     distinct = sorted({position % length for position in positions})
     if not positions or len(distinct) < len(positions):
         raise ValueError(f"punctured must list one or more positions, each once, not {positions}.")
     return tuple(distinct)
+
+
+def _expanded(entry: Any, length: int) -> Iterable[Any]:
+    """A position as it is, or those of a range such as "8:12", which ends before 12."""
+    found = re.fullmatch(r"(\d+):(\d+)", entry) if isinstance(entry, str) else None
+    return range(int(found[1]), min(int(found[2]), length + 1)) if found else [entry]

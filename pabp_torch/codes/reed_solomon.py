@@ -20,7 +20,8 @@ class ReedSolomon(AlgebraicCode):
 
     The degree of `field_poly` is the symbol size m, and n below 2^m - 1 is a shortened code. The
     roots are alpha^(root_step * (first_root + i)). `basis` is "polynomial" (which CCSDS calls
-    "conventional") or "dual", the CCSDS representation.
+    "conventional") or "dual", the CCSDS representation. `fill` says where a shortened code's
+    unsent zeros are: "before" the message, or "after" it, as in FX.25.
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class ReedSolomon(AlgebraicCode):
         first_root: int = 1,
         root_step: int = 1,
         basis: str = "polynomial",
+        fill: str = "before",
     ) -> None:
         n = _checks.integer("n", n, 2, MAX_BITS - 1)
         k = _checks.integer(f"k of a Reed-Solomon code of length {n}", k, 1, n - 1)
@@ -44,10 +46,14 @@ class ReedSolomon(AlgebraicCode):
             raise ValueError(f"root_step must share no factor with {order}, but it is {root_step}.")
         dual = _checks.choice("basis", basis, ["polynomial", "conventional", "dual"]) == "dual"
         self.basis = "dual" if dual else "polynomial"
+        self.fill = _checks.choice("fill", fill, ["before", "after"])
+        self._gap = order - n if fill == "after" else 0
+        self._degrees = np.arange(n)[::-1] + self._gap * (np.arange(n) < k)
 
         to_field = _dual_to_field(field) if dual else np.arange(order + 1)
         root_logs = self.root_step * (self.first_root + np.arange(n - k))
-        super().__init__(_binary_image(field, n, root_logs, to_field), field, n - k + 1, to_field)
+        H = _binary_image(field, self._degrees, root_logs, to_field)
+        super().__init__(H, field, n - k + 1, to_field)
         self.name = f"rs{n}_{k}" + "".join(
             suffix
             for suffix, unusual in [
@@ -55,25 +61,32 @@ class ReedSolomon(AlgebraicCode):
                 (f"_root{self.first_root}", self.first_root != 1),
                 (f"_step{self.root_step}", self.root_step != 1),
                 ("_dual", dual),
+                ("_fill_after", self._gap > 0),
             ]
             if unusual
         )
 
     @property
+    def degrees(self) -> np.ndarray:
+        return self._degrees
+
+    @property
     def identity(self) -> dict[str, Any]:
         keys = ["n", "k", "field_poly", "first_root", "root_step", "basis"]
+        keys += ["fill"] * (self._gap > 0)
         return {"family": "rs"} | {key: getattr(self, key) for key in keys}
 
 
-def _binary_image(field: Field, n: int, root_logs: np.ndarray, to_field: np.ndarray) -> np.ndarray:
+def _binary_image(
+    field: Field, degrees: np.ndarray, root_logs: np.ndarray, to_field: np.ndarray
+) -> np.ndarray:
     """H, whose column for a sent bit is what that bit adds to the word's value at each root."""
     shifts = np.arange(field.bits)[::-1]
     bit_logs = field.log[to_field[1 << shifts]]
-    degrees = np.arange(n)[::-1]
     logs = root_logs[:, None, None] * degrees[:, None] + bit_logs  # [root, symbol, bit]
     values = field.exp[logs % len(field.exp)].reshape(len(root_logs), -1)
     rows = np.stack([(values >> shift & 1).astype(np.uint8) for shift in shifts], axis=1)
-    return rows.reshape(-1, n * field.bits)
+    return rows.reshape(-1, len(degrees) * field.bits)
 
 
 def _dual_to_field(field: Field) -> np.ndarray:

@@ -24,7 +24,7 @@ class AlgebraicTables:
         log = np.append(zero, code.log[1:])
         # The overall parity of an extended code is the syndrome of the root before the first.
         checks = code.distance - 1 + code.extended
-        locator_logs = code.root_step * np.arange(code.n - code.extended)[::-1] % order
+        locator_logs = code.root_step * code.degrees % order
         power_logs = np.arange(checks + 1)[:, None] * locator_logs % order
         weight_logs = (code.first_root - code.extended) * locator_logs % order
         if code.extended:

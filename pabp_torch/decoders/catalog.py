@@ -12,13 +12,15 @@ from typing import Any
 import yaml
 
 from pabp_torch._conf import CONF_DIR, config_names
-from pabp_torch.codes import Code, ProductCode
+from pabp_torch.codes import AlgebraicCode, Code, LinearCode, ProductCode
 
 CLASSES: dict[str, Any] = {}
 """The package's decoder classes by name. Each enters itself as it is defined, so that a decoder
 can be made of presets, and name them in its errors, without importing their classes."""
 
 _QUICK = ("layered_pabp", "bm", "chase_pyndiah")
+_MANY_CHECKS, _SPARSE = 256, 1 / 32
+_REDUCING = ("AdaptiveBP", "SearchingBP", "OrderedStatistics", "MaximumLikelihood")
 
 
 def preset(name: str) -> dict[str, Any]:
@@ -34,11 +36,30 @@ def preset_class(name: str) -> Any:
 
 def best_preset(code: Code) -> str:
     """The preset that makes the fewest errors on `code` in reasonable time."""
-    return "turbo_pabp" if isinstance(code, ProductCode) else "pabp_osd"
+    if isinstance(code, ProductCode):
+        return "turbo_pabp"
+    return "bp" if is_long_and_sparse(code) else "pabp_osd"
+
+
+def is_long_and_sparse(code: Code) -> bool:
+    """Whether it is an LDPC code with too many checks for a search to make up for their loss."""
+    code = getattr(code, "mother", code)
+    if not isinstance(code, LinearCode) or isinstance(code, AlgebraicCode):
+        return False
+    many = code.n_bits - code.k_bits >= _MANY_CHECKS
+    return many and int(code.H.count_nonzero()) <= _SPARSE * code.H.numel()
+
+
+def spoils_sparsity(decoder: Any) -> bool:
+    """Whether `decoder` reduces the matrix of a long, sparse code, and so makes it dense."""
+    reduces = any(isinstance(decoder, CLASSES[name]) for name in _REDUCING)
+    return reduces and is_long_and_sparse(decoder.code)
 
 
 def faster_presets(name: str, code: Code) -> list[str]:
     """Presets for `code` that take less time than `name`, the strongest first."""
+    if is_long_and_sparse(code):
+        return [] if name == "bp" else ["bp"]
     later = _QUICK[_QUICK.index(name) + 1 :] if name in _QUICK else _QUICK
     return [other for other in later if preset_class(other).fits(code)]
 

@@ -1,1 +1,1 @@
-"""Every reader of users' files: text, arrays, MATLAB, matrices and soft values."""
+"""Every reader of users' files: text, arrays, MATLAB, tensors, matrices and soft values."""

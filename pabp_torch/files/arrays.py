@@ -1,4 +1,4 @@
-"""The arrays in .npy, .npz and .mat files. Shapes are known before any value is read."""
+"""The arrays in .npy, .npz, .mat and .pt files. Shapes are known before any value is read."""
 
 import contextlib
 import errno
@@ -11,16 +11,17 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import IO
 
 import numpy as np
 
-from pabp_torch.files import matlab
+from pabp_torch.files import matlab, tensors
+from pabp_torch.files.source import InputFile
 from pabp_torch.files.text import encoding_of
 
 _BLOCK = 2**18
 _SLAB = 2**21
+_ZIP_MAGIC = b"PK\x03\x04"
 _DAMAGE = (
     EOFError,
     KeyError,
@@ -34,7 +35,7 @@ _DAMAGE = (
 
 @dataclass(frozen=True)
 class StoredArray:
-    path: Path
+    source: InputFile
     name: str
     shape: tuple[int, ...]
     column_major: bool
@@ -47,7 +48,7 @@ class StoredArray:
 
     def stored_blocks(self) -> Iterator[np.ndarray]:
         """The values in the order that they are stored, a bounded number at a time."""
-        with readable(self.path), self.open() as (stream, dtype):
+        with readable(self.source), self.open() as (stream, dtype):
             if dtype.kind not in "biuf":
                 raise ValueError(f"it holds values of type {dtype}, not real numbers.")
             for start in range(0, self.size, _BLOCK):
@@ -80,22 +81,25 @@ class StoredArray:
                 yield slab.reshape(*shape[:0:-1], -1).T.ravel()
 
 
-def stored_arrays(path: Path) -> list[StoredArray] | None:
+def has_magic(start: bytes) -> bool:
+    """Whether these first bytes mark a file of arrays."""
+    return start.startswith((np.lib.format.MAGIC_PREFIX, b"MATLAB", _ZIP_MAGIC, tensors.OLD_MAGIC))
+
+
+def stored_arrays(source: InputFile) -> list[StoredArray] | None:
     """The arrays in a file, or None if it is not a file of arrays."""
-    with path.open("rb") as file:
-        start = file.read(matlab.HEADER_BYTES)
-    suffix = path.suffix.lower()
-    with readable(path):
+    start, suffix = source.start(matlab.HEADER_BYTES), source.name.suffix.lower()
+    with readable(source):
         if start.startswith(np.lib.format.MAGIC_PREFIX) or suffix == ".npy":
-            return [_npy(path, "", lambda: path.open("rb"))]
-        if start.startswith(b"PK\x03\x04") or suffix == ".npz":
-            return _npz(path)
+            return [_npy(source, "", source.open)]
+        is_zip = start.startswith(_ZIP_MAGIC) or suffix in (".npz", ".pt", ".pth")
+        if start.startswith(tensors.OLD_MAGIC) or (is_zip and _members(source, "/data.pkl")):
+            return [StoredArray(source, *x[:2], False, x[2]) for x in tensors.variables(source)]
+        if is_zip:
+            return _npz(source)
         # Octave saves text under the name .mat.
-        if matlab.has_header(start) or (suffix == ".mat" and encoding_of(path) is None):
-            return [
-                StoredArray(path, name, shape, True, opener)
-                for name, shape, opener in matlab.variables(path)
-            ]
+        if matlab.has_header(start) or (suffix == ".mat" and encoding_of(source) is None):
+            return [StoredArray(source, *x[:2], True, x[2]) for x in matlab.variables(source)]
     return None
 
 
@@ -111,27 +115,27 @@ def choose(
     if len(found) == 1:
         return found[0]
     if not arrays[0].name:
-        raise ValueError(f"{arrays[0].path} holds one array with no name; leave variable out.")
+        raise ValueError(f"{arrays[0].source} holds one array with no name; leave variable out.")
     listing = ", ".join(f"{array.name} {list(array.shape)}" for array in arrays)
-    raise ValueError(f"{arrays[0].path} holds {listing}; choose one with variable=NAME.")
+    raise ValueError(f"{arrays[0].source} holds {listing}; choose one with variable=NAME.")
 
 
 @contextlib.contextmanager
-def readable(path: Path) -> Iterator[None]:
+def readable(source: InputFile) -> Iterator[None]:
     """Turns whatever a damaged file raises into a ValueError that names the file."""
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"Cannot read {path}: {error}") from error
+        raise ValueError(f"Cannot read {source}: {error}") from error
     except (*_DAMAGE, OSError) as error:
         # A wrong offset in an archive shows as an invalid seek; other errors are the system's.
         if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
             raise
-        raise ValueError(f"Cannot read {path}: it is damaged or cut off ({error}).") from error
+        raise ValueError(f"Cannot read {source}: it is damaged or cut off ({error}).") from error
 
 
 def _npy(
-    path: Path, name: str, open_file: Callable[[], AbstractContextManager[IO[bytes]]]
+    source: InputFile, name: str, open_file: Callable[[], AbstractContextManager[IO[bytes]]]
 ) -> StoredArray:
     with open_file() as file:
         old = np.lib.format.read_magic(file) == (1, 0)
@@ -141,7 +145,7 @@ def _npy(
     if any(length < 0 for length in shape):
         raise ValueError(f"its header gives the shape {shape}.")
     if not name and not dtype.hasobject:
-        held = (path.stat().st_size - offset) // max(1, dtype.itemsize)
+        held = (source.size - offset) // max(1, dtype.itemsize)
         if held < math.prod(shape):
             raise ValueError(f"it is cut off after {held:,} of its {math.prod(shape):,} values.")
 
@@ -151,23 +155,27 @@ def _npy(
             file.seek(offset)
             yield file, dtype
 
-    return StoredArray(path, name, shape, column_major, open_values)
+    return StoredArray(source, name, shape, column_major, open_values)
 
 
-def _npz(path: Path) -> list[StoredArray]:
+def _members(source: InputFile, ending: str) -> list[str]:
+    with source.open() as file, zipfile.ZipFile(file) as archive:
+        return [name for name in archive.namelist() if name.endswith(ending)]
+
+
+def _npz(source: InputFile) -> list[StoredArray]:
     @contextlib.contextmanager
     def open_member(name: str) -> Iterator[IO[bytes]]:
-        with zipfile.ZipFile(path) as archive:
+        with source.open() as file, zipfile.ZipFile(file) as archive:
             if archive.getinfo(name).flag_bits & 1:
                 raise ValueError("it is encrypted.")
             with archive.open(name) as member:
                 yield member
 
-    with zipfile.ZipFile(path) as archive:
-        names = [name for name in archive.namelist() if name.endswith(".npy")]
+    names = _members(source, ".npy")
     if not names:
         raise ValueError("it holds no NumPy arrays. Unpack an archive; save a workbook as CSV.")
     return [
-        _npy(path, name.removesuffix(".npy"), functools.partial(open_member, name))
+        _npy(source, name.removesuffix(".npy"), functools.partial(open_member, name))
         for name in names
     ]

@@ -1,34 +1,55 @@
-"""The values of a file in the order that they were received, a block at a time."""
+"""The values of a file or pipe in the order that they were received, a block at a time."""
 
+import contextlib
+import gzip
+import logging
 import math
 import os
+import re
+import sys
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from pabp_torch import _checks
-from pabp_torch.files.arrays import StoredArray, choose, stored_arrays
-from pabp_torch.files.source import input_file
-from pabp_torch.files.text import TextFile, encoding_of
+from pabp_torch._paths import user_path
+from pabp_torch.files import hard_symbols
+from pabp_torch.files.arrays import StoredArray, choose, has_magic, stored_arrays
+from pabp_torch.files.source import (
+    GZIP_MAGIC,
+    STANDARD_STREAM,
+    InputFile,
+    input_file,
+    unpacked_name,
+    unpacking,
+)
+from pabp_torch.files.tables import Table, misfit, named_column
+from pabp_torch.files.text import TextFile, TextPipe, encoding_of
 
+_log = logging.getLogger(__name__)
 MAX_FILE_BYTES = 2**36
 _BLOCK = 2**18
-_RAW_TYPES = {"float32": "<f4", "int8": "i1"}
-_RAW_SUFFIXES = {
-    ".f32": "float32",
-    ".float32": "float32",
-    ".s8": "int8",
-    ".i8": "int8",
-    ".int8": "int8",
+_OFFSET = 127.5
+_RAW_TYPES = {"float32": "<f4", "float64": "<f8", "int8": "i1", "int16": "<i2", "uint8": "u1"}
+_SUFFIXES = {
+    **{f".{name}": name for name in (*_RAW_TYPES, "hex")},
+    **{".f32": "float32", ".f64": "float64", ".u8": "uint8"},
+    **{".s8": "int8", ".i8": "int8", ".s16": "int16", ".i16": "int16"},
 }
+_WHICH_FORMAT = (
+    "Find out what its writer stores, since a wrong type can decode to wrong messages, and give it "
+    "as format: float32, float64, int16, int8 (signed), uint8 (unsigned, centred on 127.5), or "
+    "bytes (hard symbols)."
+)
 
 
 class SoftFile:
-    """A .npy, .npz, .mat, text or raw file of soft values.
+    """An array, text or raw file of soft values or hard symbols. "-" is standard input.
 
     Args:
-        format: "float32" or "int8" for a raw file; "auto" goes by content, then by extension.
-        variable: The array of a .npz or .mat file, or the column of a text file.
+        format: The type of a raw file, or "bytes" or "hex"; "auto" goes by content and extension.
+        variable: The array of a .npz, .mat or .pt file, or the column of a text file.
         wrapped: The rows of the file have nothing to do with its frames.
     """
 
@@ -40,8 +61,20 @@ class SoftFile:
         variable: str | None = None,
         wrapped: bool = False,
     ) -> None:
-        self.path = input_file(path, MAX_FILE_BYTES)
-        self.format = _checks.choice("format", format, ["auto", *_RAW_TYPES])
+        self.path = user_path(path)
+        self.is_live = self.path == STANDARD_STREAM or self.path.is_fifo()
+        """Whether it can be read only once, and as its sender writes it."""
+        self._file = None if self.is_live else input_file(path, MAX_FILE_BYTES)
+        self.format = _checks.choice("format", format, ["auto", *_RAW_TYPES, "bytes", "hex"])
+        named = _SUFFIXES.get(unpacked_name(self.path).suffix.lower(), "auto")
+        if self.format == "auto":
+            self.format = named
+        elif named not in ("auto", self.format):
+            _log.warning(f"Warning: {self.path} is named as {named}, but is read as {format}.")
+        if self.is_live and self.format == "auto":
+            raise ValueError(
+                f"A pipe carries raw values, or hex text (format=hex). {_WHICH_FORMAT}"
+            )
         self.variable = variable
         self.wrapped = _checks.flag("wrapped", wrapped)
         self.progress = 0.0
@@ -49,36 +82,101 @@ class SoftFile:
         self.spare_bytes = 0
         """Bytes at the end of a raw file that make no whole value."""
 
-    def blocks(self, frame_bits: int) -> Iterator[np.ndarray]:
-        """One-dimensional blocks of any length. `frame_bits` tells how a table is laid out."""
-        raw = self.format if self.format != "auto" else _RAW_SUFFIXES.get(self.path.suffix.lower())
-        with self.path.open("rb") as file:
-            marked = file.read(6) in (np.lib.format.MAGIC_PREFIX, b"MATLAB")
-        if raw and not marked:
-            return self._raw_blocks(np.dtype(_RAW_TYPES[raw]))
-        if arrays := stored_arrays(self.path):
-            array = choose(arrays, self.variable, ["soft", "llr", "llrs"])
-            return self._array_blocks(array, frame_bits)
-        if encoding_of(self.path) is None:
-            raise ValueError(
-                f"{self.path} is not a .npy, .npz, .mat or text file. If it holds raw values, "
-                "give their type: format=float32 or format=int8."
+    def blocks(
+        self, frame_bits: int = 1, symbol_bits: int = 1, interleave: int = 1
+    ) -> Iterator[np.ndarray]:
+        """One-dimensional blocks of any length, positive for 0 where the format has a sign.
+
+        The arguments tell how a table or hard symbols are laid out; a stream needs none.
+        """
+        file = self._file
+        if file and self._has_own_type(file):
+            if self.format in ("bytes", "hex"):
+                raise ValueError(
+                    f"{file} holds arrays, but format={self.format} is for a plain file. Save the "
+                    "bytes with tofile, or the bits as the values 1 - 2 * bit."
+                )
+            blocks = self._typed_blocks(file, frame_bits)
+        elif self.format in ("bytes", "hex"):
+            return self._hard_blocks(
+                frame_bits * interleave if frame_bits > 1 else None, symbol_bits
             )
-        return self._text_blocks(TextFile(self.path), frame_bits)
+        else:
+            blocks = self._raw_blocks(np.dtype(_RAW_TYPES[self.format]))
+        return (_OFFSET - block for block in blocks) if self.format == "uint8" else blocks
+
+    def _has_own_type(self, file: InputFile) -> bool:
+        start = file.start(4096)
+        if self.format == "uint8" and re.fullmatch(rb"[\d\s,;.]+", start[len(start) // 2 :]):
+            return True  # A table of numbers from 0 to 255.
+        return self.format == "auto" or has_magic(start)
+
+    def _typed_blocks(self, file: InputFile, frame_bits: int) -> Iterator[np.ndarray]:
+        if arrays := stored_arrays(file):
+            array = choose(arrays, self.variable, ["soft", "llr", "llrs"])
+            return self._array_blocks(array, self._frames_are_columns(array.shape, frame_bits))
+        if encoding_of(file):
+            return self._text_blocks(TextFile(file), frame_bits)
+        if file.name.suffix.lower() == ".soft":  # SatDump's, though others name text so.
+            return self._raw_blocks(np.dtype("i1"))
+        raise ValueError(f"{file} is neither text nor a file of arrays. {_WHICH_FORMAT}")
+
+    @contextlib.contextmanager
+    def _open(self) -> Iterator[Any]:
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(unpacking(self.path))
+            if self._file:
+                yield stack.enter_context(self._file.open())
+                return
+            is_standard = self.path == STANDARD_STREAM
+            pipe: Any = (
+                sys.stdin.buffer if is_standard else stack.enter_context(self.path.open("rb"))
+            )
+            if pipe.peek(1).startswith(GZIP_MAGIC):
+                pipe = gzip.GzipFile(fileobj=pipe)
+            elif has_magic(pipe.peek(1)):
+                raise ValueError("A file of arrays cannot come through a pipe; give its name.")
+            yield pipe
+
+    def _chunks(self, size: int) -> Iterator[bytes]:
+        """From a pipe, whatever has come is given at once."""
+        with self._open() as stream:
+            while data := stream.read1(size):
+                self.progress = stream.tell() / self._file.size if self._file else 0.0
+                yield data
 
     def _raw_blocks(self, dtype: np.dtype) -> Iterator[np.ndarray]:
-        size = self.path.stat().st_size
-        with self.path.open("rb") as file:
-            while data := file.read(_BLOCK * dtype.itemsize):
-                self.progress = file.tell() / size
-                count, self.spare_bytes = divmod(len(data), dtype.itemsize)
-                yield np.frombuffer(data, dtype, count)
+        rest = b""
+        for chunk in self._chunks(_BLOCK * dtype.itemsize):
+            data = rest + chunk
+            count, self.spare_bytes = divmod(len(data), dtype.itemsize)
+            rest = data[count * dtype.itemsize :]
+            yield np.frombuffer(data, dtype, count)
 
-    def _array_blocks(self, array: StoredArray, frame_bits: int) -> Iterator[np.ndarray]:
+    def _hard_blocks(self, word_bits: int | None, symbol_bits: int) -> Iterator[np.ndarray]:
+        def chunks() -> Iterator[bytes]:
+            if self.format == "bytes":
+                yield from self._chunks(_BLOCK // 8)
+                return
+            if self._file and not encoding_of(self._file):
+                raise ValueError(f"{self.path} is not text. For raw symbols, give format=bytes.")
+            with self._open() as stream:
+                text = TextFile(self._file) if self._file else TextPipe(self.path, stream)
+                for chunk in hard_symbols.hex_bytes(text, word_bits, symbol_bits):
+                    self.progress = text.bytes_read / self._file.size if self._file else 0.0
+                    yield chunk
+
+        if self.is_live:
+            packing, whole = hard_symbols.live_packing(chunks(), word_bits, symbol_bits)
+        else:
+            packing, whole = hard_symbols.packing_of(chunks(), word_bits, symbol_bits), chunks()
+        yield from hard_symbols.hard_values(whole, packing)
+
+    def _array_blocks(self, array: StoredArray, transposed: bool) -> Iterator[np.ndarray]:
         if array.size > MAX_FILE_BYTES:
             raise ValueError(f"{self.path} is too large: the limit is {MAX_FILE_BYTES:,} values.")
         count = 0
-        for block in array.blocks(transposed=self._frames_are_columns(array.shape, frame_bits)):
+        for block in array.blocks(transposed=transposed):
             if block.dtype == bool:
                 raise ValueError(f"{self.path} holds bits; save them as the values 1 - 2 * bit.")
             count += len(block)
@@ -95,65 +193,24 @@ class SoftFile:
             return False
         if axes[0] % frame_bits == 0 and len(axes) == 2:
             return True
-        raise ValueError(f"{self.path} has the shape {list(shape)}, {_misfit(frame_bits)}")
+        advice = misfit(frame_bits, could_wrap=math.prod(axes) % frame_bits == 0)
+        raise ValueError(f"{self.path} has the shape {list(shape)}, {advice}")
 
     def _text_blocks(self, file: TextFile, frame_bits: int) -> Iterator[np.ndarray]:
-        size = self.path.stat().st_size
         if self.variable is not None:
-            rows = _column(file, self.variable)
+            rows = named_column(file, self.variable, 4 * _BLOCK)
         else:
-            rows = _rows(file, 1 if self.wrapped else frame_bits, even=not self.wrapped)
+            table = Table(file, frame_bits, 4 * _BLOCK)
+            if not self.wrapped and (array := table.columns()):
+                yield from self._array_blocks(array, transposed=True)
+                return
+            rows = table.rows(wrapped=self.wrapped)
         values: list[float] = []
         for row in rows:
             values += row
             if len(values) >= _BLOCK:
-                self.progress = file.bytes_read / size
+                self.progress = file.bytes_read / file.source.size
                 yield np.array(values)
                 values = []
         self.progress = 1.0
         yield np.array(values)
-
-
-def _rows(file: TextFile, frame_bits: int, *, even: bool) -> Iterator[list[float]]:
-    """The numbers of each line. All lines but the last hold one value, or equally many frames."""
-    width = count = current = 0
-    for line, text in file.lines(longest=4 * _BLOCK):
-        if not (values := file.numbers(line, text)):
-            continue
-        if line != current and count and even:
-            width = width or count
-            if count != width:
-                file.fail(current, f"{count} values, but the lines above have {width}.")
-            if width > 1 and width % frame_bits:
-                advice = _misfit(frame_bits) + " To take one column, give variable=NAME."
-                file.fail(current, f"{width} values, {advice}")
-        count = len(values) + count * (line == current)
-        current = line
-        if count > width > 0:
-            file.fail(line, f"{count} values, but the lines above have {width}.")
-        yield values
-    if not current:
-        raise ValueError(
-            f"{file.path} has no line of numbers alone. To take one column, give variable=NAME."
-        )
-
-
-def _column(file: TextFile, name: str) -> Iterator[list[float]]:
-    lines = file.lines(longest=4 * _BLOCK)
-    headings = ([cell.casefold() for cell in file.cells(text)] for _, text in lines)
-    header = next((cells for cells in headings if name.casefold() in cells), None)
-    if header is None:
-        raise ValueError(f"{file.path} has no column named {name!r}.")
-    index = header.index(name.casefold())
-    for line, text in lines:
-        cells = file.cells(text)
-        if not index < len(cells) <= len(header):
-            file.fail(line, f"{len(cells)} values, but the header names {len(header)} columns.")
-        yield file.parse(line, [cells[index]])
-
-
-def _misfit(frame_bits: int) -> str:
-    return (
-        f"but a frame of this code has {frame_bits} values. Check the code; if frames run on from "
-        "row to row, set wrapped=true."
-    )

@@ -10,7 +10,9 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NoReturn
+from typing import IO, NoReturn
+
+from pabp_torch.files.source import InputFile
 
 _log = logging.getLogger(__name__)
 
@@ -31,7 +33,7 @@ _SPOILT_NUMBER = re.compile(r"\(?[-+]?[\d.,]*\d[-)]?|#.*|n/?a", re.I)
 _ROW_LABELS = ("", "frame", "index")
 
 
-def encoding_of(path: Path) -> str | None:
+def encoding_of(path: Path | InputFile) -> str | None:
     """The encoding of a text file, or None if the file is not text."""
     with path.open("rb") as file:
         start = file.read(4096)
@@ -49,28 +51,34 @@ def encoding_of(path: Path) -> str | None:
 class TextFile:
     """A table of numbers, below any title and header lines."""
 
-    def __init__(self, path: Path) -> None:
-        encoding = encoding_of(path)
+    def __init__(self, source: InputFile) -> None:
+        encoding = encoding_of(source)
         if encoding is None:
-            raise ValueError(f"{path} is not a text, .npy, .npz or .mat file.")
-        self.path = path
+            raise ValueError(f"{source} is not a text, .npy, .npz, .mat or .pt file.")
+        self.source = source
         self.bytes_read = 0
         self._encoding = encoding
+        self._mentioned: set[int] = set()
+        self.rewind()
+
+    def rewind(self) -> None:
+        """Forget what earlier lines have shown, to read them again."""
+        self.has_row_labels = False
         self._has_data = False
         self._commas_separate = False
-        self._has_row_labels = False
         self._gap = 0
 
     def fail(self, line: int, problem: str) -> NoReturn:
-        raise ValueError(f"{self.path}, line {line}: {problem}")
+        raise ValueError(f"{self.source}, line {line}: {problem}")
 
-    def lines(self, longest: int = -1) -> Iterator[tuple[int, str]]:
+    def lines(self, longest: int = -1, *, unbroken: bool = False) -> Iterator[tuple[int, str]]:
         """Each line that holds anything, with its number and without its comment.
 
         A line of over `longest` characters comes in pieces, cut at separators, under one number.
+        If it may be `unbroken`, a piece without a separator is cut where it ends.
         """
         # Only titles and comments leave ASCII, so a wrong guess of code page changes no number.
-        with self.path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding, "replace") as file:
+        with self._open() as raw, io.TextIOWrapper(raw, self._encoding, "replace") as file:
             number, rest = 1, ""
             for count in itertools.count():
                 piece = file.readline(longest)
@@ -78,11 +86,11 @@ class TextFile:
                 if not text:
                     return
                 cut_short = len(piece) == longest and not piece.endswith("\n")
-                if cut_short or count % 64 == 0:
+                if (cut_short or count % 64 == 0) and self.source.size:
                     self.bytes_read = raw.tell()
                 if comment := _COMMENT.search(text):
                     text, rest = text[: comment.start()], "# " * cut_short
-                elif cut_short:
+                elif cut_short and not (unbroken and text.isalnum()):
                     text, rest = self._cut(number, text)
                 if not text.isascii() or "\x1a" in text:
                     text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
@@ -110,25 +118,26 @@ class TextFile:
 
     def numbers(self, line: int, text: str) -> list[float]:
         """The numbers on a line; none for a title or header above the first of them."""
-        if self._has_data and not self._has_row_labels and len(text) < 32:
+        if self._has_data and not self.has_row_labels and len(text) < 32:
             with contextlib.suppress(ValueError):
                 return [float(text)]  # One value a line is common, and needs none of the rest.
         cells = self.cells(text)
-        if text == '""' or (self._has_row_labels and len(cells) == 1 and cells[0].isdecimal()):
+        if text == '""' or (self.has_row_labels and len(cells) == 1 and cells[0].isdecimal()):
             self._gap = self._gap or line
             if not self._has_data:
                 return []
-        if not self._has_data and _is_heading(cells[self._has_row_labels :]):
+        if not self._has_data and _is_heading(cells[self.has_row_labels :]):
             self._gap = 0  # Above a heading, it was a blank row.
             if len(cells) > 1:
-                self._has_row_labels = cells[0].lower() in _ROW_LABELS
-            if line < 10 and any(map(_is_number, _words(cells))):
-                _log.info(f"{self.path}, line {line}: skipping the heading {text[:40]!r}.")
+                self.has_row_labels = cells[0].lower() in _ROW_LABELS
+            if line < 10 and line not in self._mentioned and any(map(_is_number, _words(cells))):
+                self._mentioned.add(line)
+                _log.info(f"{self.source}, line {line}: skipping the heading {text[:40]!r}.")
             return []
         if self._gap:
             self.fail(self._gap, "the value is missing.")
         self._has_data |= bool(cells)
-        cells = list(itertools.dropwhile(lambda cell: not cell, cells[self._has_row_labels :]))
+        cells = list(itertools.dropwhile(lambda cell: not cell, cells[self.has_row_labels :]))
         if "" in cells and "\t" not in text:  # Tabs also align columns.
             self.fail(line, f"value {cells.index('') + 1} is missing.")
         return self.parse(line, _words(cells))
@@ -140,12 +149,26 @@ class TextFile:
             wrong = next(word for word in words if not _is_number(word))
             self.fail(line, f"{wrong[:40]!r} is not a number.")
 
+    def _open(self) -> IO[bytes]:
+        return self.source.open()
+
     def _cut(self, line: int, text: str) -> tuple[str, str]:
         separator = next((mark for mark in (";", "\t", '",', " ", ",") if mark in text[1:]), None)
         if separator is None:
             self.fail(line, "the values have no separators.")
         head, _, tail = text.rpartition(separator)
         return head + separator, tail
+
+
+class TextPipe(TextFile):
+    """UTF-8 text from the open `pipe`, which can be read once."""
+
+    def __init__(self, name: Path, pipe: IO[bytes]) -> None:
+        self.source, self._pipe = InputFile(name, 0, is_packed=False), pipe
+        self._encoding = "utf-8-sig"
+
+    def _open(self) -> IO[bytes]:
+        return self._pipe
 
 
 def _words(cells: list[str]) -> list[str]:
@@ -167,7 +190,7 @@ def _is_value(word: str) -> bool:
 def _is_heading(cells: list[str]) -> bool:
     """Words, or columns numbered as pandas does. A row with a slip in it is not a heading."""
     words = _words(cells)
-    if cells == ["", "0"]:
+    if cells in (["", "0"], ["", "0", "1"]):
         return True
     if len(words) > 2 and words[0] in ("0", "1"):
         counting = map(str, itertools.count(int(words[0])))

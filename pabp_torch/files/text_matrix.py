@@ -1,14 +1,15 @@
-"""A binary matrix from text: an alist or dense rows, told apart by content."""
+"""A binary matrix from text: an alist, quasi-cyclic shifts or dense rows, told apart by content."""
 
 import itertools
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
 from pabp_torch._limits import check_matrix_size
 from pabp_torch.files.alist import Row, read_alist
+from pabp_torch.files.quasi_cyclic import is_quasi_cyclic, read_quasi_cyclic
+from pabp_torch.files.source import InputFile
 from pabp_torch.files.text import TextFile
 
 # A word alone on its line is taken digit by digit; one that is mostly letters then is a title.
@@ -19,27 +20,31 @@ _CLOSING = re.compile(r"[\]}]")
 _MATLAB_ROWS = re.compile(r"[\d.][ \t]+\d|\d, *[\d.]+, *\d")
 
 
-def read_text_matrix(path: Path) -> np.ndarray:
-    file = TextFile(path)
-    rows = _rows(file)
-    head = list(itertools.islice(rows, 2))
+def read_text_matrix(source: InputFile) -> np.ndarray:
+    file = TextFile(source)
+    head = list(itertools.islice(_rows(file), 2))
     if not head:
-        raise ValueError(f"{path} holds no rows of numbers.")
-    first_line, first = head[0]
+        raise ValueError(f"{source} holds no rows of numbers.")
+    (first_line, first), (_, second) = head[0], head[-1]
     if len(first) not in (2, 3) or min(first) < 1 or max(first) < 2:
-        return _read_dense(file, itertools.chain(head, rows))
-    second = head[-1][1]
+        return _read_dense(file, _rows(file))
     if len(first) == 3 or len(second) <= 2 or max(second) > 1:
-        return read_alist(file, itertools.chain(head, rows))
-    matrix = _read_dense(file, itertools.chain(head[1:], rows))
+        head = list(itertools.islice(_rows(file, digit_runs=False), 3))
+        is_qc = is_quasi_cyclic(head) or (len(first) == 3 and source.name.suffix.lower() == ".qc")
+        return (read_quasi_cyclic if is_qc else read_alist)(file, _rows(file, digit_runs=False))
+    matrix = _read_dense(file, itertools.islice(_rows(file), 1, None))
     if sorted(first) != sorted(matrix.shape):
         height, width = matrix.shape
         file.fail(first_line, f"these sizes are not those of the {height} x {width} matrix below.")
     return matrix
 
 
-def _rows(file: TextFile) -> Iterator[Row]:
-    """Each row with the line it ends on. Rows end at line ends, semicolons or inner brackets."""
+def _rows(file: TextFile, *, digit_runs: bool = True) -> Iterator[Row]:
+    """Each row with the line it ends on. Rows end at line ends, semicolons or inner brackets.
+
+    With `digit_runs` 101 alone on a line is three entries; in a list of indices it is one.
+    """
+    file.rewind()
     depth, line = 0, 0
     row: list[float] = []
     has_data = False
@@ -50,7 +55,7 @@ def _rows(file: TextFile) -> Iterator[Row]:
         if _MATLAB_ROWS.search(text):
             parts = [piece for part in parts for piece in part.split(";")]
         for part in parts:
-            if run := _DIGIT_RUN.fullmatch(part):
+            if digit_runs and (run := _DIGIT_RUN.fullmatch(part)):
                 row += file.numbers(line, " ".join(run[1]))
             elif part.strip(" \t,;[]{}()"):
                 row += file.numbers(line, part.lstrip(", ") if depth else part)

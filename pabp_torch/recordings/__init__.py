@@ -1,1 +1,1 @@
-"""Decoding a file of soft values, from reading it to writing the messages, in bounded memory."""
+"""Decoding a file or stream of soft values to its messages, in bounded memory."""

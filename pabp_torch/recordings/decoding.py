@@ -10,15 +10,19 @@ from pabp_torch import _checks
 from pabp_torch._constants import LLR_LIMIT
 from pabp_torch.decoders import Decoder
 from pabp_torch.files.soft_values import SoftFile
+from pabp_torch.recordings.alignment import EdgeCounts
 from pabp_torch.recordings.framing import Framer
 from pabp_torch.recordings.plausibility import looks_like_noise
-from pabp_torch.recordings.scale import estimate_scales
+from pabp_torch.recordings.scale import estimate_scales, given_scale
 from pabp_torch.recordings.writers import Writer
 from pabp_torch.simulation import trial
+
+COLUMNS = ("valid", "corrected_bits", "iterations", "confidence")
 
 
 @dataclass
 class Totals:
+    edges: EdgeCounts
     frames: int = 0
     valid: int = 0
     corrected_bits: int = 0
@@ -42,26 +46,22 @@ class FileDecoder:
         llr_sign: str = "p0/p1",
         device: torch.device,
     ) -> None:
-        if scale != "auto" and (isinstance(scale, str) or _checks.number("scale", scale) <= 0):
-            raise ValueError(
-                f"scale must be auto or a positive number (1 for LLRs), not {scale!r}."
-            )
-        self.decoder, self.device = decoder, device
-        self.scale = None if scale == "auto" else float(scale)
+        self.decoder, self.device, self.scale = decoder, device, given_scale(scale)
         signs = _checks.choice("llr_sign", llr_sign, ("p0/p1", "p1/p0")), decoder.llr_sign
         self._sign = -1 if "p1/p0" in signs else 1
 
     def decode(self, source: SoftFile, framer: Framer, writer: Writer) -> Iterator[Totals]:
         """Decode and write the whole file, giving the totals so far after each batch."""
-        totals = Totals()
-        for values in framer.batches(source.blocks(framer.code.n_bits)):
+        totals = Totals(EdgeCounts(framer.interleave))
+        blocks = source.blocks(framer.code.n_bits, framer.code.symbol_bits, framer.interleave)
+        for values in framer.batches(blocks):
             if np.isnan(values).any():
                 frame = totals.frames + np.isnan(values).any(1).argmax()
                 raise ValueError(
                     f"Frame {frame} of {source.path} holds NaN. Use 0 for an unknown bit; "
                     "for a raw file, check format."
                 )
-            self._decode_batch(values, writer, totals)
+            self._decode_batch(values, framer, writer, totals)
             yield totals
         if totals.frames == 0:
             raise ValueError(
@@ -69,7 +69,9 @@ class FileDecoder:
                 f"with interleave={framer.interleave} needs at least {framer.group_values:,}."
             )
 
-    def _decode_batch(self, values: np.ndarray, writer: Writer, totals: Totals) -> None:
+    def _decode_batch(
+        self, values: np.ndarray, framer: Framer, writer: Writer, totals: Totals
+    ) -> None:
         code = self.decoder.code
         scales = estimate_scales(values) if self.scale is None else np.full(len(values), self.scale)
         with np.errstate(over="ignore"):
@@ -79,8 +81,13 @@ class FileDecoder:
         flips = result.bits.numpy() != (llr < 0)
         valid = result.valid.numpy()
         corrected = flips.sum(1)
-        writer.write(code.message(result.bits).numpy(), result, corrected)
+        confidence = [None] * len(llr) if result.confidence is None else result.confidence.tolist()
+        columns = valid.tolist(), corrected.tolist(), result.iterations.tolist(), confidence
+        writer.write(framer.ordered(code.message(result.bits).numpy()), zip(*columns, strict=True))
 
+        # Filling in an erasure is no correction.
+        wrong = (flips & (llr != 0)).reshape(len(llr), -1, code.symbol_bits).any(2)
+        totals.edges.add(wrong[:, ::-1] if framer.is_backwards else wrong, valid)
         totals.frames += len(values)
         totals.valid += int(valid.sum())
         totals.corrected_bits += int(corrected[valid].sum())

@@ -17,14 +17,24 @@ class Framer:
 
     With `interleave` frames in a group, the stream holds the first symbol of each, then the second
     of each, and so on. `bit_order` is "lsb_first" if each symbol is reversed, and "reversed" if
-    each whole frame is.
+    each whole frame is. With `symbol_order` "reversed", the symbols of each frame and of each
+    message come last first.
     """
 
-    def __init__(self, code: Code, *, interleave: int = 1, bit_order: str = "msb_first") -> None:
+    def __init__(
+        self,
+        code: Code,
+        *,
+        interleave: int = 1,
+        bit_order: str = "msb_first",
+        symbol_order: str = "forward",
+    ) -> None:
         self.code = code
         deepest = max(1, _MAX_GROUP_VALUES // code.n_bits)
         self.interleave = _checks.integer("interleave", interleave, 1, deepest)
         self.bit_order = _checks.choice("bit_order", bit_order, BIT_ORDERS)
+        self.symbol_order = _checks.choice("symbol_order", symbol_order, ("forward", "reversed"))
+        self.is_backwards = (bit_order == "reversed") != (symbol_order == "reversed")
         self.group_values = self.interleave * code.n_bits
         self.spare_values = 0
         """The values after the last whole group, once the stream has ended."""
@@ -38,17 +48,25 @@ class Framer:
                 waiting = np.concatenate([waiting, block], dtype=np.float64)
             # One batch is held back, so that the last is never too small to estimate a scale from.
             while len(waiting) >= 2 * size:
-                yield self._frames(waiting[:size])
+                yield self.frames(waiting[:size], self.code.n_bits)
                 waiting = waiting[size:]
         self.spare_values = len(waiting) % self.group_values
         if whole := len(waiting) - self.spare_values:
-            yield self._frames(waiting[:whole])
+            yield self.frames(waiting[:whole], self.code.n_bits)
 
-    def _frames(self, values: np.ndarray) -> np.ndarray:
+    def frames(self, values: np.ndarray, length: int) -> np.ndarray:
+        """Whole groups of `values` as frames [frames, length]."""
         width = self.code.symbol_bits
-        groups = values.reshape(-1, self.code.n_bits // width, self.interleave, width)
+        groups = values.reshape(-1, length // width, self.interleave, width)
         if self.bit_order != "msb_first":
             groups = groups[..., ::-1]
-        if self.bit_order == "reversed":
+        if self.is_backwards:
             groups = groups[:, ::-1]
-        return groups.swapaxes(1, 2).reshape(-1, self.code.n_bits)
+        return groups.swapaxes(1, 2).reshape(-1, length)
+
+    def ordered(self, messages: np.ndarray) -> np.ndarray:
+        """The code's `messages` [frames, k_bits] in the user's order of symbols."""
+        if self.symbol_order == "forward":
+            return messages
+        symbols = messages.reshape(len(messages), -1, self.code.symbol_bits)
+        return symbols[:, ::-1].reshape(messages.shape)

@@ -8,6 +8,8 @@ import math
 
 import numpy as np
 
+from pabp_torch import _checks
+
 WINDOW_VALUES = 2000
 """The fewest values behind an estimate. Few, so that it follows a signal that fades."""
 
@@ -18,6 +20,13 @@ _RATIO = np.array(
     [math.sqrt(2 / math.pi) * math.exp(-x * x / 2) + x * math.erf(x / math.sqrt(2)) for x in _SNR]
 ) / np.sqrt(1 + _SNR**2)
 _OUTLIER = 16.0
+
+
+def given_scale(scale: float | str) -> float | None:
+    """The user's factor, or None for "auto"."""
+    if scale != "auto" and (isinstance(scale, str) or _checks.number("scale", scale) <= 0):
+        raise ValueError(f"scale must be auto or a positive number (1 for LLRs), not {scale!r}.")
+    return None if scale == "auto" else float(scale)
 
 
 def estimate_scales(frames: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from numba.core import event
 
 from pabp_torch.decoders.base import Decoder
-from pabp_torch.decoders.catalog import faster_presets
+from pabp_torch.decoders.catalog import faster_presets, spoils_sparsity
 from pabp_torch.simulation.identity import is_preset
 
 HOUR = 3600.0
@@ -25,6 +25,15 @@ def advice(decoder: Decoder) -> str:
     """A sentence that names faster decoders, after a space; empty if there are none."""
     faster = faster_presets(decoder.name, decoder.code) if is_preset(decoder) else []
     return f" A faster decoder is {', and faster still '.join(faster)}." if faster else ""
+
+
+def warn_if_unsuited(decoder: Decoder) -> None:
+    if spoils_sparsity(decoder):
+        _log.warning(
+            f"Warning: {decoder.code.name} is a long, sparse LDPC code. {decoder.name} makes its "
+            "matrix dense, so it will be slow, and fail on frames that plain belief propagation "
+            "decodes. Use decoder=bp."
+        )
 
 
 class SlowJobNotice:

@@ -182,3 +182,51 @@ def test_several_jobs_may_not_share_the_output(run, tmp_path):
     with pytest.raises(SystemExit, match="takes no -m"):
         run(SOFT, "-m", "scale=1,2")
     assert not (tmp_path / "out.npy").exists()
+
+
+def test_jt65_in_the_order_of_wsjt(run, tmp_path):
+    parity = [16, 49, 5, 5, 50, 44, 27, 31, 12, 55, 38, 25, 27, 24, 57, 50, 49, 15, 46, 53, 35, 18]
+    parity += [40, 0, 4, 38, 31, 57, 48, 0, 50, 18, 27, 52, 51, 57, 62, 47, 58, 18, 8, 30, 44, 34]
+    parity += [27, 56, 0, 7, 33, 62, 42]
+    (tmp_path / "word").write_bytes(bytes([*parity, 60, *range(2, 13)]))
+    keys = ("code=jt65", "++code.first_root=3", "input=word", "format=bytes")
+    run(None, *keys, "symbol_order=reversed")
+    assert pabp.bits_to_symbols(np.load("out.npy"), 6).tolist() == [list(range(1, 13))]
+
+
+def test_hex_output_can_be_asked_for(run, tmp_path):
+    run(SOFT, "output=out.txt", "output_format=hex")
+    lines = (tmp_path / "out.txt").read_text().splitlines()
+    assert lines == [np.packbits(message).tobytes().hex() for message in MESSAGES]
+
+
+@pytest.mark.parametrize(("shift", "news"), [(4, "or more late"), (-4, "or more early")])
+def test_a_file_that_is_a_symbol_off_is_pointed_out(run, shift, news):
+    assert news in run(np.roll(SOFT, -shift))
+    assert news in run(np.roll(np.concatenate(INTERLEAVED), -shift), "interleave=3")
+
+
+def test_a_ccsds_code_says_what_it_assumes(run):
+    said = run(np.ones(2040), "code=ccsds255_223", "++code.first_root=112")
+    assert "derandomized" in said
+    assert "link=ccsds" in said
+    assert "link=" not in run(SOFT)
+
+
+def test_a_long_sparse_code_gets_bp_and_a_notice_against_the_others(
+    in_empty_folder, monkeypatch, capsys, caplog
+):
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    diagonal = np.eye(300, dtype=np.uint8)
+    np.save("H.npy", np.hstack([diagonal + np.roll(diagonal, 7, 1), diagonal]))
+    np.save("soft.npy", np.ones(600))
+    keys = ("code=file", "code.path=H.npy", "input=soft.npy", "output=out.npy")
+    sweeps.run("decode", *keys)
+    said = capsys.readouterr().err
+    assert "Decoding with bp" in said
+    assert "LDPC" not in said
+    sweeps.run("decode", *keys, "decoder=layered_pabp")
+    assert "Use decoder=bp" in capsys.readouterr().err
+    caplog.clear()
+    pabp.sweep(pabp.load_code("H.npy"), "layered_pabp", 15, max_frames=1)
+    assert "Use decoder=bp" in caplog.text

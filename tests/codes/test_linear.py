@@ -147,3 +147,8 @@ def test_what_is_not_a_message_is_refused(bits, complaint):
 def test_what_is_not_a_check_matrix_is_refused(matrix, complaint):
     with pytest.raises(ValueError, match=complaint):
         pabp.LinearCode(matrix)
+
+
+def test_a_range_of_punctured_positions():
+    code = pabp.get_code("rs15_7", punctured=["2:5", 9])
+    assert code.identity == pabp.get_code("rs15_7", punctured=[2, 3, 4, 9]).identity

@@ -128,7 +128,7 @@ def test_raw_values_need_their_type(tmp_path):
     (4 * FRAMES).astype("i1").tofile(tmp_path / "a.bin")
     assert np.array_equal(read(tmp_path / "a.f32"), FRAMES.ravel())
     assert np.array_equal(read(tmp_path / "a.bin", format="int8"), 4 * FRAMES.ravel())
-    with pytest.raises(ValueError, match="format=float32 or format=int8"):
+    with pytest.raises(ValueError, match=r"int8 \(signed\), uint8 \(unsigned"):
         read(tmp_path / "a.bin")
 
 

@@ -1,0 +1,14 @@
+# GomSpace's NanoCom AX100 in its Reed-Solomon mode; docs/links.md explains the keys
+name: ax100_rs
+code: {name: ccsds255_223, basis: polynomial}
+sync: "930B51DE"
+sync_threshold: null
+scrambler: [12, 17]
+randomizer: null
+frame_bytes: null
+length_field: {bits: 8, offset: 33}  # It also counts itself and the parity
+interleave: 1
+bit_order: msb_first
+# Some satellites send no CRC, and some leave the packet's header out of it.
+crc: {name: crc32c, skip: [0, 4], required: false}
+min_confidence: 0.99

@@ -1,0 +1,13 @@
+# CCSDS telemetry with the Reed-Solomon code alone (CCSDS 131.0-B); docs/links.md explains the keys
+name: ccsds
+code: {name: ccsds255_223, basis: dual}
+sync: "1ACFFC1D"
+sync_threshold: null
+scrambler: null  # [1] undoes NRZ-M
+randomizer: {taps: [1, 3, 5, 8], seed: 0xFF}
+frame_bytes: null  # The length of a transfer frame; null is the longest that fits
+length_field: null
+interleave: 1
+bit_order: msb_first
+crc: null  # crc16_ccitt if the frames have an error control field
+min_confidence: 0.99
