@@ -80,7 +80,8 @@ def _link(cfg: DictConfig) -> Link:
     if not isinstance(cfg.link, DictConfig):
         raise ValueError("Choose a link with link=NAME; --help lists the names.")
     _checks.choice("llr_sign", cfg.llr_sign, ("p0/p1", "p1/p0"))
-    _checks.choice("With a link, symbol_order", cfg.symbol_order, ["forward"])
+    if cfg.symbol_order != "forward":
+        raise ValueError("A link sends its symbols in the code's order; leave symbol_order out.")
     config: Any = OmegaConf.to_container(cfg.link, resolve=True, throw_on_missing=True)
     code = cfg.get("code") or cfg.link.get("code")
     if isinstance(code, DictConfig) and "name" in code:

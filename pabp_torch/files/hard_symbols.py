@@ -77,6 +77,7 @@ def hex_bytes(file: TextFile, word_bits: int | None, symbol_bits: int) -> Iterat
         numbers = [_NUMBER.fullmatch(word) for word in words]
         if None in numbers:
             if not has_data and _is_title(words):
+                _log.info(f"{file.source}, line {line}: skipping the heading {text[:40]!r}.")
                 continue
             file.fail(line, f"{words[numbers.index(None)][:40]!r} is not hexadecimal.")
         has_data = True
@@ -111,4 +112,4 @@ def _is_title(words: list[str]) -> bool:
     is_hex = [set(word) <= set(string.hexdigits) for word in words]
     letters = "".join(words)
     share = sum(letter in string.hexdigits for letter in letters) / len(letters)
-    return share <= 0.75 and sum(is_hex) <= 0.75 * len(words)
+    return share <= 0.75 and sum(is_hex) <= len(words) / 2

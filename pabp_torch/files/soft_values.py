@@ -5,7 +5,6 @@ import gzip
 import logging
 import math
 import os
-import re
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -107,8 +106,11 @@ class SoftFile:
 
     def _has_own_type(self, file: InputFile) -> bool:
         start = file.start(4096)
-        if self.format == "uint8" and re.fullmatch(rb"[\d\s,;.]+", start[len(start) // 2 :]):
-            return True  # A table of numbers from 0 to 255.
+        if self.format == "uint8" and (encoding := encoding_of(file)):
+            # Raw bytes are rarely text, and never lines of digits.
+            text = start.decode(encoding, errors="replace")
+            is_table = "\n" in text or "\r" in text or file.name.suffix.lower() in (".csv", ".txt")
+            return is_table and sum(map(str.isdigit, text)) > len(text) / 8
         return self.format == "auto" or has_magic(start)
 
     def _typed_blocks(self, file: InputFile, frame_bits: int) -> Iterator[np.ndarray]:

@@ -16,6 +16,7 @@ from pabp_torch.files.text import TextFile
 _log = logging.getLogger(__name__)
 _SURVEYED_VALUES = 2**21
 """So many values are counted, at most, for the advice in an error."""
+_NUMBERING = re.compile(r'[\s"]*0(\.0*)?(e[-+]?0+)?(?P<one>[\s",;]+1)?[\s",;]*', re.I)
 _ONE_COLUMN = " To take one column, give variable=NAME."
 
 Piece = tuple[int, list[float]]
@@ -27,8 +28,7 @@ class Table:
 
     def __init__(self, file: TextFile, frame_bits: int, longest: int) -> None:
         self._file, self._frame_bits, self._longest = file, frame_bits, longest
-        self._heading = 0
-        self._heading = self._numbered_heading()
+        self._skip_numbered_heading()
 
     def columns(self) -> StoredArray | None:
         """The table as an array, if it has a frame in each column."""
@@ -61,7 +61,7 @@ class Table:
                 if count != width:
                     file.fail(current, f"{count} values, but the lines above have {width}.")
                 if width > 1 and width % self._frame_bits:
-                    file.fail(current, f"{width} values, {self._advice()}")
+                    file.fail(current, f"{width} values, {self._advice(width)}")
             count = len(values) + count * (line == current)
             current = line
             if count > width > 0:
@@ -77,7 +77,7 @@ class Table:
         file = self._file
         file.rewind()
         for line, text in file.lines(self._longest):
-            if (values := file.numbers(line, text)) and line != self._heading:
+            if values := file.numbers(line, text):
                 yield line, values
 
     def _lines(self) -> Iterator[tuple[int, float]]:
@@ -86,27 +86,34 @@ class Table:
             parts = [(len(values), values[0]) for _, values in pieces]
             yield sum(count for count, _ in parts), parts[0][1]
 
-    def _numbered_heading(self) -> int:
-        """The line on which pandas has named one or two columns 0 and 1, or else 0."""
-        line, _ = next(self._pieces(), (0, []))
-        texts = (text for number, text in self._file.lines(self._longest) if number >= line)
-        own, *below = [*itertools.islice(texts, 20)] or [""]
-        names = re.split(r"[\s,;]+", own.replace('"', "").strip(" \t,;"))
-        if names not in (["0"], ["0", "1"]) or not below or self._file.has_row_labels:
-            return 0
-        if [width for width, _ in itertools.islice(self._lines(), 1, 2)] != [len(names)]:
-            return 0
-        # It could be an erasure. Whole frames tell, or else that values are written otherwise.
-        spare = sum(1 for _ in self._lines()) % self._frame_bits if self._frame_bits > 1 else None
-        if spare == 0 or (spare != 1 and not all("." in text for text in below)):
-            return 0
-        _log.info(f"{self._file.source}, line {line}: skipping the heading {own!r}.")
-        return line
+    def _skip_numbered_heading(self) -> None:
+        """pandas names one or two columns 0 and 1, and such a line could also be values."""
+        file = self._file
+        lines = file.lines(self._longest)
+        for line, text in lines:
+            if numbering := _NUMBERING.fullmatch(text):
+                break
+            if file.numbers(line, text) or file.has_row_labels:
+                return
+        else:
+            return
+        below = [text for _, text in itertools.islice(lines, 20)]
+        file.heading = line
+        if next(self._lines(), (0, 0))[0] == (2 if numbering["one"] else 1):
+            # Whole frames tell which it is, or else that the values are written otherwise.
+            spare = sum(1 for _ in self._lines()) % self._frame_bits if self._frame_bits > 1 else -1
+            stands_out = "." not in text and all("." in other for other in below)
+            if spare == 0 or (spare != self._frame_bits - 1 and stands_out):
+                _log.info(f"{file.source}, line {line}: skipping the heading {text.strip()!r}.")
+                return
+        file.heading = 0
 
-    def _advice(self) -> str:
+    def _advice(self, first_width: int) -> str:
         height = total = 0
         firsts: list[float] = []
         for width, first in self._lines():
+            if height == 1 and width > first_width:
+                return f"but the next line has {width}."
             height, total = height + 1, total + width
             firsts += [first] * (height <= 64)
             if total > _SURVEYED_VALUES:

@@ -57,6 +57,8 @@ class TextFile:
             raise ValueError(f"{source} is not a text, .npy, .npz, .mat or .pt file.")
         self.source = source
         self.bytes_read = 0
+        self.heading = 0
+        """A line that is known to be a heading, although it reads as numbers."""
         self._encoding = encoding
         self._mentioned: set[int] = set()
         self.rewind()
@@ -118,6 +120,9 @@ class TextFile:
 
     def numbers(self, line: int, text: str) -> list[float]:
         """The numbers on a line; none for a title or header above the first of them."""
+        if line == self.heading:
+            self._gap = 0
+            return []
         if self._has_data and not self.has_row_labels and len(text) < 32:
             with contextlib.suppress(ValueError):
                 return [float(text)]  # One value a line is common, and needs none of the rest.

@@ -31,8 +31,8 @@ def warn_if_unsuited(decoder: Decoder) -> None:
     if spoils_sparsity(decoder):
         _log.warning(
             f"Warning: {decoder.code.name} is a long, sparse LDPC code. {decoder.name} makes its "
-            "matrix dense, so it will be slow, and fail on frames that plain belief propagation "
-            "decodes. Use decoder=bp."
+            "matrix dense, and so loses frames that plain belief propagation decodes. "
+            "Use decoder=bp."
         )
 
 

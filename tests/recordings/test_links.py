@@ -150,6 +150,8 @@ def test_the_crc_picks_a_codeword_that_is_not_the_likeliest(rng):
     link = {"code": code, "sync": "1ACFFC1D", "frame_bytes": 7}
     assert data_in(values, link, scale=1, min_confidence=0.5) not in ([], [frame])
     assert data_in(values, link, scale=1, crc="crc16_ccitt") == [frame]
+    spelled_out = {"width": 16, "poly": "0x1021", "init": 0xFFFF}
+    assert data_in(values, link, scale=1, crc=spelled_out) == [frame]
 
 
 def test_a_link_of_ones_own_with_the_zeros_after_the_message(rng):

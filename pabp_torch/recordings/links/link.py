@@ -1,6 +1,7 @@
 """A link: how frames are laid out in a stream. The built-in ones are in conf/link."""
 
 import inspect
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -131,7 +132,17 @@ def _code(config: Any) -> Code:
 
 
 def _optional(kind: Callable[..., Part], name: str, config: Any) -> Part | None:
-    return None if config is None else _built(kind, name, config)
+    return None if config is None else _built(kind, name, _with_numbers(config))
+
+
+def _with_numbers(config: Any) -> Any:
+    """The command line gives a number such as 0x1021 as text."""
+    if isinstance(config, Mapping):
+        return {key: _with_numbers(value) for key, value in config.items()}
+    if isinstance(config, list):
+        return [_with_numbers(value) for value in config]
+    is_hex = isinstance(config, str) and re.fullmatch(r"0x[0-9a-f]+", config, re.I)
+    return int(config, 16) if is_hex else config
 
 
 def _built(kind: Callable[..., Part], name: str, config: Any) -> Part:
