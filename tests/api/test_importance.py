@@ -99,9 +99,8 @@ def test_a_planted_floor_is_found(side):
     [
         ("bm", 12, 600, "few weights dominate"),
         ("bm", 12, 8000, "outliers are little explored"),
-        ("bm", 60, 1500, "errors are too rare to weigh"),
-        ("bm", 22, 5000, "errors are too rare to weigh"),
-        ("bm", 12, 1, "no errors"),
+        ("bm", 60, 1500, "no errors"),
+        ("bm", 18, 5000, "errors are too rare to weigh"),
     ],
 )
 def test_a_short_run_says_what_it_lacks(capsys, decoder, level, frames, cause):

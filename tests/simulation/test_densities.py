@@ -7,7 +7,7 @@ from scipy import stats
 
 import pabp_torch as pabp
 from pabp_torch.simulation.importance.densities import RECIPES, Densities, Recipe
-from pabp_torch.simulation.importance.grid import Grid
+from pabp_torch.simulation.importance.grid import BINS, Grid
 from pabp_torch.simulation.importance.tally import FAILURE
 from pabp_torch.simulation.importance.words import light_words
 
@@ -15,7 +15,7 @@ from pabp_torch.simulation.importance.words import light_words
 def test_a_bin_holds_normal_noise_far_into_both_tails():
     grid, random = Grid(3.1), np.random.default_rng(0)
     for number in (10, 40, 88):
-        noise = grid.draw(np.full(2000, number), random)
+        noise = grid.draw(np.eye(BINS), np.full(2000, number), random)
         assert grid.histograms(noise[None])[0, number] == 2000
         edges = grid.noise[number] - 0.125, grid.noise[number] + 0.125
         assert stats.kstest(noise, stats.truncnorm(*edges).cdf).pvalue > 0.01
@@ -40,6 +40,33 @@ def test_weighted_frames_give_a_known_probability(recipe, limit):
     weights = 1 / densities.ratios(failures, np.array([index]), repeatable=True)
     exact = stats.norm.sf(limit - 0.3) ** 12 - stats.norm.sf(limit) ** 12
     assert weights.sum() / len(noise) / exact == pytest.approx(1, abs=0.06)
+
+
+@pytest.mark.parametrize("shifts", [(1.0, 0.0), (0.55, 1.7)])
+def test_weighted_shifts_give_the_chance_that_a_light_word_is_likelier(shifts):
+    words, random = light_words(pabp.get_code("bch15_7"), 0), np.random.default_rng(1)
+    densities, index = Densities(15, 8, 2.1, words), RECIPES.index(Recipe(0, 0, 0, 0, *shifts))
+    noise = random.normal(size=(60_000, 15))
+    targets = densities.distort(noise, np.full(len(noise), index), random) > 0
+    likelier = ((noise + 2.1) * targets).sum(axis=1) < 0
+    failures = np.zeros(likelier.sum(), FAILURE)
+    failures["word_histogram"] = densities.grid.histograms(noise[likelier], targets[likelier])
+    weights = 1 / densities.ratios(failures, np.array([index]), repeatable=True)
+    exact = 18 * stats.norm.sf(2.1 * 5**0.5)
+    assert weights.sum() / len(noise) / exact == pytest.approx(1, abs=0.06)
+
+
+def test_an_outlier_falls_on_a_bit_of_the_shifted_word():
+    words, random = light_words(pabp.get_code("bch15_7"), 0), np.random.default_rng(1)
+    densities = Densities(15, 8, 2.0, words)
+    index = RECIPES.index(Recipe(outlier=1, words=1, shift=0.25))
+    noise = random.normal(size=(40_000, 15))
+    targets = densities.distort(noise, np.full(len(noise), index), random) > 0
+    failures = np.zeros(len(noise), FAILURE)
+    failures["word_histogram"] = densities.grid.histograms(noise, targets)
+    weights = 1 / densities.ratios(failures, np.array([index]), repeatable=True)
+    exact = 30 * 6 * (stats.norm.sf(4) - stats.norm.sf(5))
+    assert weights.mean() / exact == pytest.approx(1, abs=0.06)
 
 
 @pytest.mark.parametrize(

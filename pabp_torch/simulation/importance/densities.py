@@ -2,7 +2,8 @@
 
 A density changes plain noise in up to three ways. A *tilt* replaces each bit's noise, with a small
 chance, by a bad value. An *outlier* replaces that of one bit. A *shift* moves the bits of a light
-codeword toward the wrong side.
+codeword toward the wrong side, a few of them perhaps much further. An outlier then falls on one of
+the word's bits.
 """
 
 import functools
@@ -19,12 +20,24 @@ from pabp_torch.simulation.importance.words import MOST_WEIGHTS, LightWords
 PLAIN = 0
 LONE_OUTLIERS = slice(1, 1 + len(OUTLIERS))
 """The densities that have an outlier in plain noise, in the order of OUTLIERS."""
+SHIFTED = 1 + len(OUTLIERS)
+REGIONS = SHIFTED + 3
+"""A failure belongs to the class of its worst outlier. The three kinds of shifted frames have
+regions of their own, since their many even weights would hide a few uneven ones."""
 
 _STRENGTHS = 16
 _CUTS = (0.0, 0.5, -0.5, -1.0)
 _GALLAGER = (0.3, 1.0, 2.0, 4.0)
 _HARD, _SOFT = 0, len(_CUTS) + _GALLAGER.index(1.0)
-_SHIFTS = (1.0, 0.85, 0.7)
+_NARROW = np.outer([-1, 1], np.arange(3.75, 8.5, 0.5)).ravel()
+"""The middles of further outliers, half a deviation wide, for a floor that sets in abruptly."""
+_SHIFTS = [
+    *((shift, 0.0) for shift in (1.0, 0.85, 0.7)),
+    *itertools.product((0.35, 0.55, 0.75), (1.35, 1.7)),
+]
+_BESIDE_OUTLIERS = (0.25, 0.45, 0.65)
+_FAR_BITS = 2.0
+"""So many of a word's bits, on average, go further."""
 _LARGEST_LOG = 400.0
 
 
@@ -33,25 +46,31 @@ class Recipe(NamedTuple):
     strength: int = 0
     """Of the tilt; 0 for none."""
     outlier: int = 0
-    """1 + the index in OUTLIERS; 0 for none."""
+    """1 + the index in OUTLIERS, continued by _NARROW; 0 for none."""
     words: int = -1
     """The index of the shifted words among the light ones; -1 for none."""
     shift: float = 0.0
     """As a share of the way to the decision's threshold."""
+    far_shift: float = 0.0
+    """The same for the bits that go further; 0 if none does."""
 
 
 def _recipes() -> Iterator[Recipe]:
-    yield from (Recipe(outlier=outlier) for outlier in range(len(OUTLIERS) + 1))
+    yield from (Recipe(outlier=outlier) for outlier in range(1 + len(OUTLIERS) + len(_NARROW)))
     shapes, outliers = range(len(_CUTS) + len(_GALLAGER)), range(np.sum(OUTLIERS < 0) + 1)
     for outlier, shape, strength in itertools.product(outliers, shapes, range(_STRENGTHS)):
         yield Recipe(shape, strength + 1, outlier)
-    for words, shift in itertools.product(range(MOST_WEIGHTS), _SHIFTS):
-        yield Recipe(words=words, shift=shift)
+    for words, (shift, far_shift) in itertools.product(range(MOST_WEIGHTS), _SHIFTS):
+        yield Recipe(words=words, shift=shift, far_shift=far_shift)
+    for words, shift, outlier in itertools.product(
+        range(MOST_WEIGHTS // 2), _BESIDE_OUTLIERS, outliers[1:]
+    ):
+        yield Recipe(outlier=outlier, words=words, shift=shift)
 
 
 RECIPES = list(_recipes())
 """A stored sweep refers to a density by its index here."""
-_SHAPE, _STRENGTH, _OUTLIER, _WORDS, _SHIFT = map(np.array, zip(*RECIPES, strict=True))
+_SHAPE, _STRENGTH, _OUTLIER, _WORDS, _SHIFT, _FAR_SHIFT = map(np.array, zip(*RECIPES, strict=True))
 
 
 def _ladders() -> Iterator[list[Recipe]]:
@@ -61,7 +80,11 @@ def _ladders() -> Iterator[list[Recipe]]:
     for outlier in range(1, np.sum(OUTLIERS < 0) + 1):
         yield [Recipe(_SOFT, strength, outlier) for strength in strengths[1::2]]
     for words in range(MOST_WEIGHTS):
-        yield [Recipe(words=words, shift=shift) for shift in (min(_SHIFTS), max(_SHIFTS))]
+        yield [Recipe(words=words, shift=shift) for shift in (0.7, 1.0)]
+    for words in range(MOST_WEIGHTS // 4):
+        yield [Recipe(words=words, shift=shift, far_shift=1.7) for shift in (0.35, 0.55)]
+        for outlier in range(1, np.sum(OUTLIERS < 0) + 1):
+            yield [Recipe(outlier=outlier, words=words, shift=shift) for shift in (0.25, 0.45)]
 
 
 LADDERS = [[RECIPES.index(recipe) for recipe in ladder] for ladder in _ladders()]
@@ -79,14 +102,20 @@ class Densities:
         self._shapes, self._outliers = _shapes(self.grid), _outliers(self.grid)
         chance = -np.expm1(-self._hits / n_bits)[:, None]
         bulk = (1 - chance) * self.grid.plain + chance * self._shapes[_SHAPE]
-        lone = np.where(_OUTLIER[:, None] > 0, self._outliers[_OUTLIER - 1], bulk)
-        self._log_tilts, self._lone_ratios = np.log(bulk / self.grid.plain), lone / bulk / n_bits
+        self._log_tilts = np.log(bulk / self.grid.plain)
 
         # For a density without words, index -1 finds a single word of weight 0.
         known = np.where(self.usable, _WORDS, -1)
         self._weights = np.array([*(each.weight for each in words), 0])[known]
         self._log_totals = np.log([*(each.total for each in words), 1])[known]
-        self._shifts = amplitude * _SHIFT
+        self._log_shifts = _log_shifts(self.grid, self._weights)
+        self._shifted = self.grid.plain * np.exp(self._log_shifts)
+
+        # An outlier takes the place of a bit of the word, or else of any bit.
+        usual = np.where(_WORDS[:, None] < 0, bulk, self._shifted.clip(np.exp(-_LARGEST_LOG / 2)))
+        lone = np.where(_OUTLIER[:, None] > 0, self._outliers[_OUTLIER - 1], usual)
+        self._places = np.where(self._weights > 0, self._weights, n_bits)
+        self._lone_ratios = lone / usual / self._places[:, None]
         self.log_reach = self._log_reach(bulk)
         """About the log of the probability, in plain noise, of frames like each density's."""
         self.likeness = self._likeness(bulk)
@@ -101,20 +130,22 @@ class Densities:
         """
         # A Poisson number of hits at any places leaves the bits independent of each other.
         hit = np.repeat(np.arange(len(noise)), random.poisson(self._hits[chosen]))
-        lone = np.flatnonzero(_OUTLIER[chosen])
-        for frames, laws, kinds in (
-            (hit, self._shapes, _SHAPE[chosen[hit]]),
-            (lone, self._outliers, _OUTLIER[chosen[lone]] - 1),
-        ):
-            places = random.integers(self.n_bits, size=len(frames))
-            noise[frames, places] = self.grid.draw(_choose(laws, kinds, random), random)
+        places = random.integers(self.n_bits, size=len(hit))
+        noise[hit, places] = self.grid.draw(self._shapes, _SHAPE[chosen[hit]], random)
 
         targets = np.zeros(noise.shape, np.uint8)
         for index in np.unique(_WORDS[chosen][_WORDS[chosen] >= 0]):
             frames, packed = np.flatnonzero(_WORDS[chosen] == index), self.words[index].packed
             picks = packed[random.integers(len(packed), size=len(frames))]
             targets[frames] = np.unpackbits(picks, axis=1, count=self.n_bits)
-            noise[frames] -= self._shifts[chosen[frames], None] * targets[frames]
+        frames, places = np.divmod(np.flatnonzero(targets), self.n_bits)
+        used, kinds = np.unique(chosen[frames], return_inverse=True)
+        noise[frames, places] = self.grid.draw(self._shifted[used], kinds, random)
+
+        lone = np.flatnonzero(_OUTLIER[chosen])
+        spots, aimed = random.integers(self._places[chosen[lone]]), _WORDS[chosen[lone]] >= 0
+        spots[aimed] = places[np.searchsorted(frames, lone[aimed]) + spots[aimed]]
+        noise[lone, spots] = self.grid.draw(self._outliers, _OUTLIER[chosen[lone]] - 1, random)
         return targets
 
     def ratios(self, failures: np.ndarray, among: np.ndarray, *, repeatable: bool) -> np.ndarray:
@@ -125,15 +156,22 @@ class Densities:
 
         If `repeatable`, a frame's sums are rounded alike in any batch, which is slower.
         """
-        histograms = failures["histogram"].astype(float)
-        over_bits = functools.partial(np.einsum, "fb,db->fd", histograms, optimize=not repeatable)
-        logs = over_bits(self._log_tilts[among])
-        shifts, weights = self._shifts[among], self._weights[among]
-        logs -= shifts * (failures["word_noise"][:, None] + weights * shifts / 2)
-        logs -= self._log_totals[among]
-        possible = (weights == 0) | (weights == failures["word_weight"][:, None])
-        lone = over_bits(self._lone_ratios[among])
-        return np.exp(logs.clip(-_LARGEST_LOG, _LARGEST_LOG)) * lone * possible
+        over_bits = functools.partial(np.einsum, "fb,db->fd", optimize=not repeatable)
+        frame, word = (failures[name].astype(float) for name in ("histogram", "word_histogram"))
+        weights = self._weights[among]
+        blind, aimed = among[weights == 0], among[weights > 0]
+        ratios = np.empty((len(failures), len(among)))
+        tilts = _exp(over_bits(frame, self._log_tilts[blind]))
+        ratios[:, weights == 0] = tilts * over_bits(frame, self._lone_ratios[blind])
+        shifts = _exp(over_bits(word, self._log_shifts[aimed]) - self._log_totals[aimed])
+        shifts *= over_bits(word, self._lone_ratios[aimed])
+        ratios[:, weights > 0] = shifts * (word.sum(axis=1)[:, None] == self._weights[aimed])
+        return ratios
+
+    def regions(self, histograms: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        """The one of REGIONS for each failure of the densities `chosen`."""
+        shifted = SHIFTED + (_FAR_SHIFT[chosen] > 0) + 2 * (_OUTLIER[chosen] > 0)
+        return np.where(_WORDS[chosen] < 0, self.grid.worst_class(histograms), shifted)
 
     def doubts(self, chosen: np.ndarray) -> np.ndarray:
         """The relative error that the count of light words gives a frame of each density."""
@@ -141,14 +179,19 @@ class Densities:
 
     def _likeness(self, bulk: np.ndarray) -> np.ndarray:
         overlap = (np.sqrt(bulk) @ np.sqrt(bulk).T).clip(max=1) ** (4 * self.n_bits)
-        steps = sum(abs(x[:, None] - x) for x in (_OUTLIER, np.log2(2.0 + _WORDS), 10 * _SHIFT))
+        depths = np.append(0, self._outliers @ self.grid.noise)[_OUTLIER]
+        steps = sum(
+            abs(x[:, None] - x) for x in (depths, np.log2(2.0 + _WORDS), 5 * _SHIFT, 3 * _FAR_SHIFT)
+        )
         return overlap * 0.02**steps + 1e-9
 
     def _log_reach(self, bulk: np.ndarray) -> np.ndarray:
         tilts = -self.n_bits * (bulk * self._log_tilts).sum(axis=1)
-        outliers = np.append(1, self.n_bits * self.grid.classes @ self.grid.plain).clip(max=1)
-        shifts = self._log_totals - self._weights * self._shifts**2 / 2
-        return np.minimum(tilts + np.log(outliers[_OUTLIER]) + shifts, 0)
+        outliers = self._places * np.append(1, (self._outliers > 0) @ self.grid.plain)[_OUTLIER]
+        shifts = self._log_totals - (self._weights - (_OUTLIER > 0)) * (
+            self._shifted * self._log_shifts
+        ).sum(axis=1)
+        return np.minimum(tilts + np.log(outliers.clip(max=1)) + shifts, 0)
 
 
 def _shapes(grid: Grid) -> np.ndarray:
@@ -164,12 +207,20 @@ def _shapes(grid: Grid) -> np.ndarray:
 
 
 def _outliers(grid: Grid) -> np.ndarray:
-    """[OUTLIERS, BINS]: even over a class, so that a threshold anywhere in it is often passed."""
-    near = grid.classes & (abs(grid.noise) < OUTLIERS.max() + 2)
-    return near / near.sum(axis=1, keepdims=True)
+    """[outliers, BINS]: each nearly even, so that a threshold anywhere in it is often passed."""
+    wide = grid.classes & (abs(grid.noise) < OUTLIERS.max() + 2)
+    laws = np.vstack([wide, abs(grid.noise - _NARROW[:, None]) <= 0.25]) * grid.plain**0.25
+    return laws / laws.sum(axis=1, keepdims=True)
 
 
-def _choose(laws: np.ndarray, kinds: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """A bin from each of `laws[kinds]`."""
-    bins = np.searchsorted(laws.cumsum(), kinds + random.random(len(kinds)), side="right")
-    return (bins - BINS * kinds).clip(0, BINS - 1)
+def _log_shifts(grid: Grid, weights: np.ndarray) -> np.ndarray:
+    """[RECIPES, BINS]: the log of how much likelier a bin is for a bit of a word of `weights`."""
+    tilts = -grid.amplitude * np.array([_SHIFT, _FAR_SHIFT])[..., None] * grid.noise
+    near, far = tilts - special.logsumexp(tilts, b=grid.plain, axis=2, keepdims=True)
+    chance = np.minimum(_FAR_BITS / weights.clip(1), 0.5)[:, None]
+    both = np.logaddexp(np.log1p(-chance) + near, np.log(chance) + far)
+    return np.where(_FAR_SHIFT[:, None] > 0, both, near)
+
+
+def _exp(logs: np.ndarray) -> np.ndarray:
+    return np.exp(logs.clip(-_LARGEST_LOG, _LARGEST_LOG))

@@ -29,18 +29,24 @@ class Grid:
         self.classes = np.copysign(depth, self.noise) == OUTLIERS[:, None]
         """[OUTLIERS, BINS] bool."""
 
-    def draw(self, bins: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        """Normal noise, given that it lies in `bins`."""
+    def draw(self, laws: np.ndarray, kinds: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """For each of `kinds`, normal noise in a bin drawn from that row of `laws` [:, BINS]."""
+        bins = np.searchsorted(laws.cumsum(), kinds + random.random(len(kinds)), side="right")
+        bins = (bins - BINS * kinds).clip(0, BINS - 1)
         within = self.plain[bins] * (1 - random.random(len(bins)))
         return self._side[bins] * special.ndtri(self._tail[bins] + within)
 
-    def histograms(self, noise: np.ndarray) -> np.ndarray:
-        """[frames, BINS] from `noise` [frames, n_bits]."""
+    def histograms(self, noise: np.ndarray, where: np.ndarray | None = None) -> np.ndarray:
+        """[frames, BINS] from `noise` [frames, n_bits]: of all bits, or only `where` is true."""
         bins = (np.floor((noise + self.amplitude) / _STEP) - self._first).clip(0, BINS - 1)
         places = bins.astype(np.intp) + BINS * np.arange(len(noise))[:, None]
-        return np.bincount(places.ravel(), minlength=BINS * len(noise)).reshape(-1, BINS)
+        counted = places.ravel() if where is None else places[where]
+        return np.bincount(counted, minlength=BINS * len(noise)).reshape(-1, BINS)
+
+    def worst_bin(self, histograms: np.ndarray) -> np.ndarray:
+        """For each frame, the bin of its largest noise on either side."""
+        return np.where(histograms > 0, abs(self.noise), 0).argmax(axis=1)
 
     def worst_class(self, histograms: np.ndarray) -> np.ndarray:
         """For each frame 0, or 1 + the index in OUTLIERS of its largest noise."""
-        worst = np.where(histograms > 0, abs(self.noise), 0).argmax(axis=1)
-        return (np.arange(1, len(OUTLIERS) + 1) @ self.classes)[worst]
+        return (np.arange(1, len(OUTLIERS) + 1) @ self.classes)[self.worst_bin(histograms)]

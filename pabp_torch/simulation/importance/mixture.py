@@ -11,7 +11,7 @@ from pabp_torch.codes import Code
 from pabp_torch.decoders.result import DecodeResult
 from pabp_torch.simulation.channel import llr_deviation
 from pabp_torch.simulation.importance.densities import Densities
-from pabp_torch.simulation.importance.tally import BLOCK, FAILURE, SHIFTED, Findings
+from pabp_torch.simulation.importance.tally import BLOCK, FAILURE, Findings
 from pabp_torch.simulation.importance.words import light_words
 from pabp_torch.simulation.source import Frames, FrameSource
 from pabp_torch.simulation.trial import wrong_frames
@@ -75,7 +75,7 @@ class Mixture:
         among = np.flatnonzero(self._chances)
         ratios = densities.ratios(failures, among, repeatable=True)
         failures["weight"] = 1 / np.einsum("fd,d->f", ratios, self._chances[among])
-        failures["region"][targets[counted].any(axis=1)] = SHIFTED
+        failures["region"] = densities.regions(failures["histogram"], draws.chosen[wrong])
         failures["luck"] = draws.luck[wrong]
         failures["doubt"] = densities.doubts(draws.chosen[wrong])
         failures["undetected"] = result.valid.numpy()[wrong]
@@ -123,9 +123,8 @@ def _describe(
     failures = np.zeros(len(noise), FAILURE)
     failures["histogram"] = grid.histograms(noise)
     failures["bit_errors"] = np.count_nonzero(code.message(patterns).numpy(), axis=1)
-    failures["codeword_bit_errors"] = flips = np.count_nonzero(errors, axis=1)
-    failures["word_weight"] = weights = flips * code.is_codeword(patterns).numpy()
-    failures["word_noise"] = along = (noise * errors).sum(axis=1)
-    failures["ml"] = (weights > 0) & (along < -grid.amplitude * weights)
-    failures["region"] = grid.worst_class(failures["histogram"])
+    failures["codeword_bit_errors"] = np.count_nonzero(errors, axis=1)
+    words = (errors > 0) & code.is_codeword(patterns).numpy()[:, None]
+    failures["word_histogram"] = grid.histograms(noise, words)
+    failures["ml"] = ((noise + grid.amplitude) * words).sum(axis=1) < 0
     return failures

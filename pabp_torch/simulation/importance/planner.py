@@ -9,11 +9,20 @@ import math
 
 import numpy as np
 
-from pabp_torch.simulation.importance.densities import LADDERS, LONE_OUTLIERS, PLAIN, Densities
-from pabp_torch.simulation.importance.tally import BLOCK, RIVAL_SHARE, Tally
+from pabp_torch.simulation.importance.densities import (
+    LADDERS,
+    LONE_OUTLIERS,
+    PLAIN,
+    SHIFTED,
+    Densities,
+)
+from pabp_torch.simulation.importance.grid import Grid
+from pabp_torch.simulation.importance.tally import BLOCK, RIVAL_SHARE, Tally, hidden
 
 _PLAIN_SHARE, _EXPLORING_SHARE, _OUTLIER_SHARE = 0.05, 0.35, 0.3
 _GROWTH = 0.25
+_TEMPERING = 0.8
+_TWIN_FAILS = 0.05
 _STEPS = 40
 _PARTS = 1 << 20
 
@@ -55,22 +64,64 @@ def _measuring(
     tally: Tally, densities: Densities, fixed: np.ndarray, costs: np.ndarray
 ) -> np.ndarray:
     """The remaining efforts that, beside `fixed`, would have given the failures least variance."""
-    # A region is taken at the most that it may hold, and a small one is favoured beyond its size,
-    # so that it is followed up before it is written off.
-    failures, among = tally.typical_failures(), np.flatnonzero(densities.usable)
-    most = (tally.contributions + tally.rivals)[failures["region"]]
-    urgency = failures["weight"] * most / tally.contributions[failures["region"]] ** 2
-    ratios = densities.ratios(failures, among, repeatable=False) / costs[among]
-    best = ratios.max(axis=1)
-    ratios, stakes = ratios / best[:, None], urgency / best / np.max(urgency / best)
+    failures, multiples = tally.typical_failures()
+    among = np.flatnonzero(densities.usable)
+    ratios = densities.ratios(failures, among, repeatable=False)
+    # Weighed against all frames so far, a lone failure fades as its neighbours are found sound.
+    stakes = _stakes(1 / (ratios @ tally.drawn[among]), multiples, failures["region"])
 
-    left, covered = 1 - fixed.sum(), ratios @ fixed[among]
-    shares = np.full(len(among), left / len(among))
+    has_outlier = (failures["region"] > 0) & (failures["region"] < SHIFTED)
+    twins, odds = _milder_twins(failures[has_outlier], densities.grid)
+    stakes = np.append(stakes, _TWIN_FAILS * odds * stakes[has_outlier])
+    ratios = np.vstack([ratios, densities.ratios(twins, among, repeatable=False)])
+
+    efforts = np.zeros(len(fixed))
+    efforts[among] = _least_variance(stakes, ratios / costs[among], fixed[among])
+    return efforts
+
+
+def _stakes(weights: np.ndarray, multiples: np.ndarray, regions: np.ndarray) -> np.ndarray:
+    """How much it matters that frames like each failure are drawn."""
+
+    def over_region(values: np.ndarray) -> np.ndarray:
+        return np.bincount(regions, multiples * values)[regions]
+
+    total = over_region(weights)
+    most = total + hidden(total, total**2 / over_region(weights**2))
+    # Tempered weights keep the plan from fitting itself to the one heaviest failure.
+    tempered = (weights / total) ** _TEMPERING
+    # The power 2 would minimize the variance of the sum. A lower one has a small region followed up
+    # before it is written off.
+    return multiples * tempered / over_region(tempered) * (most / most.max()) ** 1.5 / total
+
+
+def _milder_twins(failures: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """The failures with their worst outlier one bin milder, and how much likelier that is.
+
+    A floor that sets in abruptly has most of its weight there, before any such frame has failed.
+    """
+    twins, rows, worst = (
+        failures.copy(),
+        np.arange(len(failures)),
+        grid.worst_bin(failures["histogram"]),
+    )
+    milder = np.where(grid.noise[worst] < 0, worst + 1, worst - 1)
+    for histograms in (twins["histogram"], twins["word_histogram"]):
+        moved = histograms[rows, worst] > 0
+        histograms[rows, worst] -= moved
+        histograms[rows, milder] += moved
+    return twins, grid.plain[milder] / grid.plain[worst]
+
+
+def _least_variance(stakes: np.ndarray, ratios: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+    """Shares that fill `fixed` up to 1, and make the sum of stakes / (ratios @ both) small."""
+    best = ratios.max(axis=1)
+    ratios, stakes = ratios / best[:, None], stakes / best / np.max(stakes / best)
+    left, covered = 1 - fixed.sum(), ratios @ fixed
+    shares = np.full(len(fixed), left / len(fixed))
     for _ in range(_STEPS):
-        # The variance is convex in the shares, and at its least where these slopes are all equal.
-        slopes = stakes / (covered + ratios @ shares) ** 2 @ ratios
-        shares *= np.sqrt(slopes)
+        # The sum is convex in the shares, and at its least where these slopes are all equal.
+        shares *= np.sqrt(stakes / (covered + ratios @ shares) ** 2 @ ratios)
         shares *= left / shares.sum()
-    result = np.zeros(len(fixed))
-    result[among] = np.where(shares > 0.003 * shares.max(), shares, 0)
-    return result * left / result.sum()
+    shares[shares < 0.003 * shares.max()] = 0
+    return shares * left / shares.sum()

@@ -14,18 +14,13 @@ import numpy as np
 from scipy import special
 
 from pabp_torch.simulation.counts import CONFIDENCE, binomial_interval
-from pabp_torch.simulation.importance.densities import LONE_OUTLIERS, PLAIN, RECIPES
+from pabp_torch.simulation.importance.densities import LONE_OUTLIERS, PLAIN, RECIPES, REGIONS
 from pabp_torch.simulation.importance.grid import BINS, OUTLIERS
 
 BLOCK = 512
 """Frames are drawn this many at a time, and a stage is whole blocks."""
 
-SHIFTED = 1 + len(OUTLIERS)
-REGIONS = 1 + SHIFTED
-"""A failure belongs to the class of its worst outlier. Shifted frames have a region of their own,
-since their many even weights would hide the few uneven ones of any other way to fail."""
-
-LEAST_EFFECTIVE = 30
+LEAST_EFFECTIVE = 40
 """With a smaller effective sample size, a point is not reliable."""
 LARGEST_SHARE = 0.1
 """Nor is it if one frame makes up more of the estimate."""
@@ -46,9 +41,8 @@ FAILURE = np.dtype(
         ("ml", "?"),
         ("bit_errors", "<u4"),
         ("codeword_bit_errors", "<u4"),
-        ("word_weight", "<u4"),  # Of the error pattern if that is a codeword, or else 0.
-        ("word_noise", "<f8"),  # Summed over the error pattern.
         ("histogram", "<u2", BINS),
+        ("word_histogram", "<u2", BINS),  # Of the wrong bits if they are a codeword, or else empty.
     ]
 )
 
@@ -148,20 +142,6 @@ class Tally:
         high = _gamma_quantile(total + largest, variance + largest**2, 1 - tail)
         return Rate(*(min(x / (self.emphasis * per_frame), 1.0) for x in (total, low, high)))
 
-    @property
-    def contributions(self) -> np.ndarray:
-        """[REGIONS]: what each adds to the FER."""
-        return self.moments[0, :REGIONS] / max(self.emphasis, 1)
-
-    @property
-    def rivals(self) -> np.ndarray:
-        """[REGIONS]: what each may still hide.
-
-        While a few weights dominate a region, its failures are the edge of something whose likelier
-        part has not been seen, and which may be a hundred times as large.
-        """
-        return self.contributions * 100 / self._effective_sizes[:REGIONS].clip(1) ** 2
-
     def missing_outliers(self, margin: float = 1.0) -> np.ndarray:
         """[OUTLIERS]: how many more frames each class needs, before its silence means enough."""
         chances = np.minimum(self.n_bits * special.ndtr(-abs(OUTLIERS)), 1)
@@ -178,7 +158,7 @@ class Tally:
             return "errors are too rare to weigh"
         if self.effective_size < LEAST_EFFECTIVE or largest > LARGEST_SHARE * total:
             return "few weights dominate"
-        if self.rivals.sum() > 2 * RIVAL_SHARE * self.fer:
+        if hidden(self.moments[0], self._effective_sizes)[:REGIONS].sum() > total / 2:
             return "a way to fail is little explored"
         return "outliers are little explored" if self.missing_outliers().any() else ""
 
@@ -187,15 +167,23 @@ class Tally:
         sums, squares, _ = self.moments
         return np.divide(sums**2, squares, out=np.zeros_like(sums), where=squares > 0)
 
-    def typical_failures(self) -> np.ndarray:
-        """The examples, weighted to stand for all failures (Duffield, Lund and Thorup, 2007)."""
-        examples = self.examples.copy()
+    def typical_failures(self) -> tuple[np.ndarray, np.ndarray]:
+        """The examples, and for how many failures each stands (Duffield, Lund and Thorup, 2007)."""
+        examples, thresholds = self.examples, np.zeros(REGIONS)
         for region in range(REGIONS):
-            own = np.flatnonzero(examples["region"] == region)
+            own = examples[examples["region"] == region]
             if len(own) == _EXAMPLES:
-                threshold = examples["weight"][own[-1]] / examples["luck"][own[-1]]
-                examples["weight"][own] = examples["weight"][own].clip(threshold)
-        return examples
+                thresholds[region] = own["weight"][-1] / own["luck"][-1]
+        return examples, np.maximum(1, thresholds[examples["region"]] / examples["weight"])
+
+
+def hidden(seen: np.ndarray, effective_size: np.ndarray) -> np.ndarray:
+    """What a region may hold beyond what has been `seen` of it.
+
+    While a few weights dominate, its failures are the edge of something whose likelier part has
+    not been drawn, and which may be a hundred times as large.
+    """
+    return 100 * seen / effective_size.clip(1) ** 2
 
 
 def _foremost(failures: np.ndarray) -> np.ndarray:
