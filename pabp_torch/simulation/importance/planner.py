@@ -20,7 +20,7 @@ from pabp_torch.simulation.importance.grid import Grid
 from pabp_torch.simulation.importance.tally import BLOCK, RIVAL_SHARE, Tally, hidden
 
 _PLAIN_SHARE, _EXPLORING_SHARE, _OUTLIER_SHARE = 0.05, 0.35, 0.3
-_GROWTH = 0.25
+_GROWTH, _INERTIA = 0.25, 0.6
 _TEMPERING = 0.8
 _TWIN_FAILS = 0.05
 _STEPS = 40
@@ -35,12 +35,15 @@ def next_stage(tally: Tally, densities: Densities) -> Tally:
     efforts = _EXPLORING_SHARE * interest / (1 + interest.sum())
     if tally.fer:
         efforts += _measuring(tally, densities, efforts, costs)
+    planned = (efforts / costs) / (efforts / costs).sum()
+    # A density that was dropped at once would leave the next failure there with a huge weight.
+    planned += _INERTIA * tally.shares / _PARTS
 
     # The need for outliers moves with the estimate, so a few more are drawn than it asks for now.
     missing, shares = tally.missing_outliers(margin=1.2), np.zeros(len(costs))
     shares[LONE_OUTLIERS] = missing / max(frames, missing.sum() / _OUTLIER_SHARE)
     shares[PLAIN] = _PLAIN_SHARE
-    shares += (1 - shares.sum()) * (efforts / costs) / (efforts / costs).sum()
+    shares += (1 - shares.sum()) * planned / planned.sum()
     parts = np.rint(_PARTS * shares).astype(np.int64)
     return dataclasses.replace(tally, shares=parts, stage_end=tally.stage_end + frames)
 
