@@ -2,7 +2,7 @@
 # RS(31,25) down to FER 1e-10, by importance sampling.
 sampler: importance
 min_errors: 60
-max_frames: 3_000_000
+max_frames: 4_000_000
 curves:
   - {decoder: abp, ebn0_db: [4, 5, 6, 7, 7.75]}
   - {decoder: layered_pabp, ebn0_db: [4, 5, 6, 7, 7.75]}

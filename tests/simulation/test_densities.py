@@ -6,8 +6,9 @@ import torch
 from scipy import stats
 
 import pabp_torch as pabp
-from pabp_torch.simulation.importance.densities import RECIPES, Densities, Recipe
+from pabp_torch.simulation.importance.densities import Densities
 from pabp_torch.simulation.importance.grid import BINS, Grid
+from pabp_torch.simulation.importance.recipes import RECIPES, Recipe
 from pabp_torch.simulation.importance.tally import FAILURE
 from pabp_torch.simulation.importance.words import light_words
 

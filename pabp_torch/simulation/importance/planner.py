@@ -9,14 +9,9 @@ import math
 
 import numpy as np
 
-from pabp_torch.simulation.importance.densities import (
-    LADDERS,
-    LONE_OUTLIERS,
-    PLAIN,
-    SHIFTED,
-    Densities,
-)
+from pabp_torch.simulation.importance.densities import SHIFTED, Densities
 from pabp_torch.simulation.importance.grid import Grid
+from pabp_torch.simulation.importance.recipes import LADDERS, LONE_OUTLIERS, PLAIN
 from pabp_torch.simulation.importance.tally import BLOCK, RIVAL_SHARE, Tally, hidden
 
 _PLAIN_SHARE, _EXPLORING_SHARE, _OUTLIER_SHARE = 0.05, 0.35, 0.3

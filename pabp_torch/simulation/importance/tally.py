@@ -14,8 +14,9 @@ import numpy as np
 from scipy import special
 
 from pabp_torch.simulation.counts import CONFIDENCE, binomial_interval
-from pabp_torch.simulation.importance.densities import LONE_OUTLIERS, PLAIN, RECIPES, REGIONS
+from pabp_torch.simulation.importance.densities import REGIONS
 from pabp_torch.simulation.importance.grid import BINS, OUTLIERS
+from pabp_torch.simulation.importance.recipes import LONE_OUTLIERS, PLAIN, RECIPES
 
 BLOCK = 512
 """Frames are drawn this many at a time, and a stage is whole blocks."""
