@@ -62,8 +62,9 @@ def _single_cases() -> Iterator[Case]:
 
 def _repeated_cases() -> Iterator[Case]:
     yield from (_bm("rs15_9", 11), _bm("bch63_45", 9), _ml("ebch32_26", 10))
-    # The last floor is about as high as the decoder's own rate, so that it is easily overlooked.
     yield from (_floor("bch31_21", 12, *floor) for floor in [(-5.5, 300), (5, 500), (-6.25, 200)])
+    # The decoder's own failures are a fifth of these, and alone would soon look precise.
+    yield _floor("bch31_21", 10.5, -5.5, 300)
 
 
 def _bm(name: str, ebn0_db: float) -> Case:
