@@ -10,6 +10,7 @@ from benchmarks import (
     outliers,
     products,
     races,
+    release,
     resources,
     sampling,
     streams,
@@ -18,6 +19,7 @@ from pabp_torch.reporting.terminal import print_table
 
 SECTIONS = {
     "peers": races.against_peers,
+    "release": release.against_release,
     "decoders": races.every_decoder,
     "confidence": confidence.calibration,
     "outliers": outliers.one_outlier,

@@ -1,5 +1,8 @@
 """Other packages' decoders, each called in its fastest way. They come with the `peers` extra."""
 
+import ctypes
+import ctypes.util
+
 import numpy as np
 import torch
 
@@ -50,13 +53,20 @@ def _sionna(decoder: torch.nn.Module) -> Decode:
     return torch.no_grad()(lambda llr: decoder(torch.from_numpy(-llr)).numpy())
 
 
-def galois_bm(code: pabp.ReedSolomon) -> Decode:
-    import galois
-
-    decoder = galois.ReedSolomon(code.n, code.k)
+def libfec_bm(code: pabp.ReedSolomon) -> Decode:
+    """Phil Karn's C decoder, called once a word. Its time includes that of packing the bits."""
+    library = ctypes.CDLL(ctypes.util.find_library("fec"))
+    library.init_rs_char.restype = ctypes.c_void_p
+    library.decode_rs_char.argtypes = [ctypes.c_void_p] * 3 + [ctypes.c_int]
+    checks, shortened = code.n - code.k, 255 - code.n
+    decoder = library.init_rs_char(
+        8, code.field_poly, code.first_root, code.root_step, checks, shortened
+    )
 
     def decode(llr: np.ndarray) -> np.ndarray:
-        received = decoder.field(np.packbits(llr < 0, axis=1))
-        return np.unpackbits(np.asarray(decoder.decode(received, output="codeword")), axis=1)
+        words = np.packbits(llr < 0, axis=1)
+        for address in range(words.ctypes.data, words.ctypes.data + words.size, code.n):
+            library.decode_rs_char(decoder, address, None, 0)
+        return np.unpackbits(words, axis=1)
 
     return decode

@@ -1,5 +1,6 @@
 """Frames per second and error rates on the same frames: against peers, and among our own."""
 
+import ctypes.util
 import functools
 import importlib.util
 from collections.abc import Callable
@@ -32,13 +33,13 @@ class Race(NamedTuple):
 _LDPC = Peer("ldpc", "ldpc BP+OSD-CS 10", peers.ldpc_osd, 200, 3)
 _OSD = Peer("sionna", "Sionna OSD 2", peers.sionna_osd, 16, 8)
 _BP = Peer("sionna", "Sionna BP 20", peers.sionna_bp, 128, 1)
-_GALOIS = Peer("galois", "galois", peers.galois_bm, 1000, 1)
+_LIBFEC = Peer("libfec-dev", "libfec", peers.libfec_bm, 8192, 1)
 RACES = [
     Race("layered_pabp", "kernel", 1, "rs31_25", 4, _LDPC),
     Race("hd_pabp", "kernel", 1, "rs31_25", 4, _LDPC),
     Race("ml", "kernel", 1, "rs31_25", 4, _LDPC),
     Race("pabp_osd", "kernel", 2, "ebch128_64", 3, _OSD),
-    Race("bm", "kernel", 2, "rs255_239", 6, _GALOIS),
+    Race("bm", "kernel", 1, "rs255_239", 6, _LIBFEC),
     Race("layered_pabp", "tensor", 2, "rs31_25", 4, _BP),
 ]
 _BATCH = 8192
@@ -53,7 +54,7 @@ def against_peers(seconds: float) -> Table:
         build = functools.partial(ours, name=race.decoder, backend=race.backend)
         own = measure(build, *task, _BATCH, seconds)
         rows = [(f"{race.decoder} ({race.backend})", own)]
-        if importlib.util.find_spec(peer.package):
+        if _is_installed(peer):
             rows.append(
                 (peer.label, measure(peer.build, *task, peer.batch, seconds * peer.patience))
             )
@@ -69,6 +70,12 @@ def against_peers(seconds: float) -> Table:
                 f"{sum(frame < shared for frame in timing.wrong)} in {shared:,}",
                 f"{timing.peak_mb:.0f}",
             ]
+
+
+def _is_installed(peer: Peer) -> bool:
+    if peer is _LIBFEC:
+        return bool(ctypes.util.find_library("fec"))
+    return bool(importlib.util.find_spec(peer.package))
 
 
 def _run(

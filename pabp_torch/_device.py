@@ -42,7 +42,7 @@ def device_memory(tensor: Tensor) -> int:
 def constant(values: np.ndarray, like: Tensor, dtype: torch.dtype | None = None) -> Tensor:
     """`values` on the device of `like`, not to be modified.
 
-    A copy from the host waits for all the device's work, so each constant is copied once. It is
+    A copy from the host waits for the stream's work, so each constant is copied once. It is
     found again by its content, which keeps decoders free of state that is tied to a device.
     """
     if holds_data(like) and values.nbytes <= _LARGEST_KEPT:

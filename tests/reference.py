@@ -83,11 +83,11 @@ def partial(graph, llr, rule, threshold):
         graph.send_by(0, edges)
 
 
-def dynamic(graph, order, min_residual, may_stop):
+def dynamic(graph, order, min_residual, max_steps, may_stop):
     """Returns whether it stopped at a codeword."""
     rows, n = graph.matrix.shape
     visited, receiver = set(), None
-    for turn in range(len(graph.edges)):
+    for turn in range(min(len(graph.edges), rows * (order == "hybrid") + (max_steps or 10**9))):
         if order == "hybrid" and turn < rows:
             edge = (turn, graph.pivots[turn])
         else:
@@ -164,7 +164,9 @@ def iterate(matrix, channel, options, shuffles, neighbours, doubted):
             graph.send_by(int(schedule == "shuffled"), graph.edges)
         elif schedule in ("partial", "eflooding"):
             partial(graph, llr, options.get("edge_rule", schedule), options["threshold"])
-        elif dynamic(graph, schedule, options["min_residual"], iteration >= first_stop):
+        elif dynamic(
+            graph, schedule, options["min_residual"], options["max_steps"], iteration >= first_stop
+        ):
             if options["stop_at"] == "first" or plausible(graph.posterior(), channel, len(matrix)):
                 damping = 1
             else:

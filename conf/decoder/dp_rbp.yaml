@@ -7,3 +7,4 @@ rho: 0
 message_weight: 0.4
 min_residual: 0.05
 stop_at: plausible
+max_steps: null

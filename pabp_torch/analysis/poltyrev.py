@@ -9,6 +9,8 @@ IEEE Trans. Inf. Theory, 1994.
 
 import functools
 import re
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -27,9 +29,7 @@ def spectrum_by_name(name: str, n_bits: int, k_bits: int) -> np.ndarray | None:
     if n_bits > MAX_BITS:
         return None
     try:
-        # A field or a first root changes the binary image, but not the average over the images.
-        parts = re.sub(r"_(poly[0-9a-f]+|root\d+|step\d+|dual|conventional)", "", name).split("_x_")
-        code: Code = functools.reduce(ProductCode, map(get_code, parts))
+        code: Code = functools.reduce(ProductCode, map(_code_named, name.split("_x_")))
     except ValueError:
         return None
     if (code.n_bits, code.k_bits) != (n_bits, k_bits):
@@ -39,6 +39,20 @@ def spectrum_by_name(name: str, n_bits: int, k_bits: int) -> np.ndarray | None:
         plain = isinstance(code.rows, AlgebraicCode) and isinstance(code.columns, AlgebraicCode)
         return product_spectrum(code) if fits and plain else None
     return log_spectrum(code, n_bits)
+
+
+def _code_named(name: str) -> Code:
+    """The code that calls itself `name`, which spells out its unusual options."""
+    readers: dict[str, tuple[str, Callable[[str], object]]] = {
+        "poly": ("field_poly", functools.partial(int, base=16)),
+        "root": ("first_root", int),
+        "step": ("root_step", int),
+        "dual": ("basis", lambda _: "dual"),
+        "conventional": ("basis", lambda _: "polynomial"),
+    }
+    suffix = re.compile(rf"_({'|'.join(readers)})([0-9a-f]*)")
+    options: Any = {readers[key][0]: readers[key][1](value) for key, value in suffix.findall(name)}
+    return get_code(suffix.sub("", name), **options)
 
 
 def by_bits(spectrum: np.ndarray) -> np.ndarray:
@@ -59,7 +73,7 @@ def tangential_sphere(ebn0_db: np.ndarray, spectrum: np.ndarray, rate: float) ->
         return np.exp(special.logsumexp(logs, axis=1).clip(max=0))
 
     slopes = np.geomspace(reach.min(initial=1), 1e3, _SLOPES // 4)
-    certain = slopes[min(np.count_nonzero(union(slopes) < 1), len(slopes) - 1)]
+    certain = slopes[min(int((union(slopes) < 1).sum()), len(slopes) - 1)]
     edges = np.geomspace(slopes[0], certain, _SLOPES)
     steps = np.diff(union(edges), prepend=0, append=1)
     slopes = np.concatenate([edges[:1], np.sqrt(edges[1:] * edges[:-1]), [np.inf]])
@@ -68,7 +82,11 @@ def tangential_sphere(ebn0_db: np.ndarray, spectrum: np.ndarray, rate: float) ->
     radii = np.linspace(max(n**0.5 - 9, 0.01), n**0.5 + 14, _RADII)
     density = special.softmax((n - 2) * np.log(radii) - radii**2 / 2)
     lengths = np.sqrt(2 * n * rate * 10 ** (ebn0_db / 10))
-    return np.array([steps @ special.ndtr(radii / slopes[:, None] - x) @ density for x in lengths])
+    bound = [steps @ special.ndtr(radii / slopes[:, None] - x) @ density for x in lengths]
+    # Far down, the bound is the union bound, which has none of the grid's error.
+    distances = lengths[:, None] * np.sqrt(np.arange(1, n + 1) / n)
+    logs = special.logsumexp(spectrum[1:] + special.log_ndtr(-distances), axis=1)
+    return np.minimum(bound, np.exp(logs.clip(max=0)))
 
 
 def hard_sphere(ebn0_db: np.ndarray, spectrum: np.ndarray, rate: float) -> np.ndarray:

@@ -18,6 +18,7 @@ MOST_COUNTED = 20
 
 _MOST_TRIALS = 200
 _TRIAL_WORK = 1 << 24
+_SHORT_BITS, _ENOUGH_SEEN = 400, 30
 
 
 @functools.lru_cache(maxsize=16)
@@ -27,9 +28,15 @@ def log_spectrum(code: LinearCode, heaviest: int) -> np.ndarray:
     if min(code.k_bits, code.n_bits - code.k_bits) <= MOST_COUNTED:
         return _counted(code, len(weights))
     if not isinstance(code, AlgebraicCode):
-        return _sampled(code, weights)
+        return _sampled(code, weights)[0]
     if code.symbol_bits > 1:
-        return binary_image(mds_spectrum(code, len(weights)), code.symbol_bits, len(weights))
+        spectrum = binary_image(mds_spectrum(code, len(weights)), code.symbol_bits, len(weights))
+        # One image can have several times the average's lightest words. On a short code they show.
+        if code.n_bits <= _SHORT_BITS:
+            light = weights[: code.distance + 2]
+            sampled, seen = _sampled(code, light)
+            spectrum[light] = np.where(seen >= _ENOUGH_SEEN, sampled, spectrum[light])
+        return spectrum
     # From its designed distance up, a BCH code is close to a random one (Sidel'nikov, 1971).
     allowed = (weights >= code.distance) & (weights % (1 + code.extended) == 0)
     spectrum = np.where(
@@ -143,10 +150,11 @@ def _span_weights(rows: np.ndarray) -> np.ndarray:
     return np.bincount((n - sums) // 2, minlength=n + 1)
 
 
-def _sampled(code: LinearCode, weights: np.ndarray) -> np.ndarray:
+def _sampled(code: LinearCode, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From the words with one or two ones on random information sets (Lee and Brickell, 1988).
 
     A weight that was not seen gets a random code's count, or less if that would have been seen.
+    Also returns how many words of each weight were seen.
     """
     checks, k = code.independent_checks, code.k_bits
     rows, n = checks.shape
@@ -170,7 +178,7 @@ def _sampled(code: LinearCode, weights: np.ndarray) -> np.ndarray:
     unseen = -np.logaddexp(-random_spectrum(code, weights), log_chances + math.log(10))
     spectrum = np.where(seen > 0, np.log(np.maximum(seen, 1)) - log_chances, unseen)
     spectrum[0] = 0
-    return spectrum
+    return spectrum, seen
 
 
 def _log(count: int) -> float:

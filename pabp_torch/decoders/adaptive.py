@@ -46,6 +46,8 @@ class AdaptiveBP(IterativeDecoder):
         edge_rule: For "partial": "paper", "weak_checks" or "skip_strong".
         threshold: For "partial" and "eflooding": the |LLR| below which a bit is weak.
         min_residual: For the dynamic schedules: the smallest change of a message worth sending.
+        max_steps: For the dynamic schedules: the most steps of an iteration; None is one for each
+            edge, as in the paper.
         stop_at: For the dynamic schedules: the codewords at which they stop before the damping,
             "plausible" ones or the "first".
         ranking: A module `(llr [batch, n], iteration) -> scores [batch, n]` that replaces |llr| in
@@ -71,13 +73,18 @@ class AdaptiveBP(IterativeDecoder):
         edge_rule: str = "paper",
         threshold: float = 4.0,
         min_residual: float = 0.2,
+        max_steps: int | None = None,
         stop_at: str = "plausible",
         ranking: nn.Module | None = None,
         update: nn.Module | None = None,
         **options: Any,
     ) -> None:
         forms = schedule_forms(
-            schedule, edge_rule=edge_rule, threshold=threshold, min_residual=min_residual
+            schedule,
+            edge_rule=edge_rule,
+            threshold=threshold,
+            min_residual=min_residual,
+            max_steps=max_steps,
         )
         super().__init__(code, forms, max_iterations=max_iterations, damping=damping, **options)
         matrix, limit = self.decoded_code.independent_checks, self.max_iterations
@@ -106,7 +113,8 @@ class AdaptiveBP(IterativeDecoder):
             self._assistance = Assistance(self.decoded_code, outliers)
             self._trust = self._surprise_at(_MISCORRECTION_RISK), self._surprise_at(_OUTLIER_RISK)
         self._keeps_words = doubts or hard_assist
-        self.revision = 2 if hard_assist or (doubts and self.early_stop) else 1
+        shortened = max_steps is not None and schedule in DYNAMIC_SCHEDULES
+        self.revision = 2 if hard_assist or shortened or (doubts and self.early_stop) else 1
 
         self.ranking, self.update = _module("ranking", ranking), _module("update", update)
         if ranking is not None or update is not None:

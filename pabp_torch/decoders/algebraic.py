@@ -56,7 +56,7 @@ class BerlekampMassey(Decoder):
 
     code_type = AlgebraicCode
     soft_output = False
-    traceable = True
+    traceable = reads_in_place = True
 
     def __init__(self, code: Code, *, llr_sign: str = "p0/p1", backend: str = "auto") -> None:
         super().__init__(code, llr_sign=llr_sign, backend=backend)

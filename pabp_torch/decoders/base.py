@@ -58,6 +58,8 @@ class Decoder(nn.Module):
     differentiable: bool = False
     float64_kernel: ClassVar[bool] = False
     """Whether its CPU kernel takes float64 frames as they are."""
+    reads_in_place: ClassVar[bool] = False
+    """Whether its CPU kernel takes ±inf, and has so little to do that copies would dominate."""
     traceable: ClassVar[bool] = False
     """Whether its tensor operations are the same for any LLRs, as `torch.jit.trace` needs."""
     compresses: bool = False
@@ -183,11 +185,16 @@ class Decoder(nn.Module):
         """The size of one frame's largest tensor, by which chunks are measured."""
         return self.decoded_code.n_bits
 
+    def _needs_no_copy(self, frames: Tensor) -> bool:
+        plain = self.llr_sign == "p0/p1" and self.code is self.decoded_code
+        fit = frames.is_cpu and frames.dtype == torch.float32 and frames.is_contiguous()
+        return self.reads_in_place and plain and fit
+
     def _kernel_elements(self) -> int:
         return self.code.n_bits
 
     def _chunk_size(self, frames: Tensor, backend: str) -> int:
-        if backend == "triton":
+        if backend == "triton" or (backend == "kernel" and self._needs_no_copy(frames)):
             return len(frames)
         if backend == "kernel":
             return max(1, CHUNK_ELEMENTS // self._kernel_elements())
@@ -228,7 +235,9 @@ class Decoder(nn.Module):
     def _decode_chunk(self, llr: Tensor, backend: str) -> DecodeResult:
         check_deadline()
         dtype = torch.float64 if llr.dtype == torch.float64 else torch.float32
-        if backend == "kernel":
+        if backend == "kernel" and self._needs_no_copy(llr):
+            frames = llr.detach()
+        elif backend == "kernel":
             frames = clean_kernel_frames(llr, dtype if self.float64_kernel else torch.float32)
         else:
             frames = clean_frames(llr, torch.float32 if backend == "triton" else dtype)

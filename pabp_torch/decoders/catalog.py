@@ -37,7 +37,7 @@ def preset_class(name: str) -> Any:
 def best_preset(code: Code) -> str:
     """The preset that makes the fewest errors on `code` in reasonable time."""
     if isinstance(code, ProductCode):
-        return "turbo_pabp"
+        return "turbo_map"
     return "bp" if is_long_and_sparse(code) else "pabp_osd"
 
 

@@ -21,6 +21,7 @@ FULL_SCHEDULES = ("flooding", "layered", "shuffled")
 DYNAMIC_SCHEDULES = ("hybrid", "lrbp", "dp_rbp")
 SCHEDULES = (*FULL_SCHEDULES, "partial", "eflooding", *DYNAMIC_SCHEDULES)
 
+_ALL_STEPS = 2**30
 _EDGE_RULES: dict[str, dict[str, Any]] = {
     "paper": {"targets": "pivots", "primed": True, "layered": True},
     "weak_checks": {"targets": "all", "primed": True, "layered": True},
@@ -51,12 +52,20 @@ class ScheduleForms(NamedTuple):
 
 
 def schedule_forms(
-    name: str, *, edge_rule: str = "paper", threshold: float = 0.0, min_residual: float = 0.0
+    name: str,
+    *,
+    edge_rule: str = "paper",
+    threshold: float = 0.0,
+    min_residual: float = 0.0,
+    max_steps: int | None = None,
 ) -> ScheduleForms:
     _checks.choice("schedule", name, SCHEDULES)
     _checks.choice("edge_rule", edge_rule, _EDGE_RULES)
     threshold = _checks.number("threshold", threshold, 0)
     min_residual = _checks.number("min_residual", min_residual, 0, 10)
+    steps = _checks.integer(
+        "max_steps", _ALL_STEPS if max_steps is None else max_steps, 1, _ALL_STEPS
+    )
     options: dict[str, Any]
     new_kernel: Callable[..., Any]
     if name in ("flooding", "layered"):
@@ -71,8 +80,8 @@ def schedule_forms(
         options = {**options, "threshold": threshold}
         new_kernel = partial(new_partial, **options)
         return ScheduleForms(name, new_kernel, Partial(**options), ("partial", options))
-    options = {"order": name, "min_residual": min_residual}
-    gpu = ("hybrid", {"min_residual": min_residual}) if name == "hybrid" else None
+    limits = {"min_residual": min_residual, "max_steps": steps}
+    options, gpu = {"order": name, **limits}, ("hybrid", limits) if name == "hybrid" else None
     return ScheduleForms(name, partial(new_dynamic, **options), Dynamic(**options), gpu)
 
 

@@ -46,7 +46,8 @@ class Plan(NamedTuple):
     returned. With None, the first codeword is."""
 
 
-# A kernel that has been checked on a few frames is then the very one that decodes any batch.
+# A kernel that has been checked on a few frames is then the very one that decodes any batch whose
+# outputs are below 2 GiB.
 @triton.jit(do_not_specialize=["llr", "count", "tickets", "scratch"])
 def belief_propagation(
     llr: Block,
@@ -114,7 +115,8 @@ def _iterate(
         if plan.plausible_surprise is not None:
             undamped = prior + messages.extrinsic
             cheapest = keep(cheapest, channel, undamped, messages.solved)
-            doubted = messages.solved & (surprise(channel, undamped) >= plan.plausible_surprise)
+            start = compress(plan.saturation, channel, weak)
+            doubted = messages.solved & (surprise(start, undamped) >= plan.plausible_surprise)
             messages = retreat(frame, rule, step, messages, doubted)
 
         extrinsic = messages.extrinsic

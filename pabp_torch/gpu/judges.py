@@ -50,6 +50,8 @@ def keep(cheapest: Cheapest, channel: Block, llr: Block, found: Block) -> Cheape
 
 @triton.jit
 def surprise(channel: Block, llr: Block) -> Block:
+    # A branch around barriers depends on this, so every thread must get the very same sum. No term
+    # may end in a product, which the compiler could fuse with the first addition in some lanes.
     return _cost(channel, llr) + total(tl.log(1.0 + tl.exp(-tl.abs(channel))))
 
 

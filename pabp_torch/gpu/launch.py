@@ -65,10 +65,18 @@ def decode(llr: Tensor, kernel: Kernel) -> Output:
             belief_propagation[(1,)](*_arguments(llr, output, kernel, 1, frames))
         return output
     with torch.cuda.device(llr.device):
+        _hold_constants(kernel.plan)
         options = _compiler_options(kernel)
         programs = _programs(llr, kernel, options["num_warps"])
         belief_propagation[(programs,)](*_arguments(llr, output, kernel, programs, 1), **options)
     return output
+
+
+def _hold_constants(plan: Plan) -> None:
+    """They may come from another stream, whose allocator must not reuse them while this runs."""
+    for each in (*plan, *plan.selection):
+        if isinstance(each, Tensor) and each.is_cuda:
+            each.record_stream(torch.cuda.current_stream())
 
 
 def compile_only(kernel: Kernel) -> Any:

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pabp_torch._constants import SMALLEST_LLR
+from pabp_torch._constants import LLR_LIMIT, SMALLEST_LLR
 from pabp_torch.kernels.jit.compiler import Array, copy, float32, inline, kernel, stage
 
 
 class Corrector(NamedTuple):
-    """A code's tables and one thread's scratch. All arrays are uint32."""
+    """A code's tables and one thread's scratch. Arrays are uint32, unless they say otherwise."""
 
     field_bits: int
     symbol_bits: int
@@ -31,6 +31,8 @@ class Corrector(NamedTuple):
     """The position of each locator; n for a field element that is none."""
     columns: Array
     """[words, n_bits]: each bit's syndromes, packed 32 // field_bits to a word."""
+    terms: Array
+    """[checks + 1, digits * 16, n] uint16: X_p^i times each hexadecimal digit of a coefficient."""
 
     packed: Array
     """[words]: the syndromes of the word at hand, packed likewise."""
@@ -38,6 +40,7 @@ class Corrector(NamedTuple):
     locator: Array
     helper: Array
     values: Array
+    """[n] uint16."""
     erasures: Array
     positions: Array
     errors: Array
@@ -67,13 +70,13 @@ def make_corrector(
         columns[i // per_word] |= terms.ravel() << (i % per_word * field_bits)
 
     tables = (exp, log, from_field, power_logs, weight_logs, position_of, columns)
-    arrays = [table.astype(np.uint32) for table in tables] + _scratch(len(columns), checks, n)
-    return Corrector(field_bits, symbol_bits, *arrays)
-
-
-_LINE, _TABLE = np.zeros(0, np.uint32), np.zeros((0, 0), np.uint32)
-NO_CORRECTOR = Corrector._make([0, 0, *[_LINE] * 3, _TABLE, _LINE, _LINE, _TABLE, *[_LINE] * 8])
-"""For codes without an algebraic decoder. Unlike None, it needs no kernel of its own."""
+    digits = np.arange(16) << np.arange(0, field_bits, 4)[:, None] & len(log) - 1
+    powers = exp.astype(np.uint16)
+    terms = np.array([powers[log[digits.ravel(), None] + logs] for logs in power_logs])
+    arrays = [table.astype(np.uint32) for table in tables]
+    return Corrector._make(
+        [field_bits, symbol_bits, *arrays, terms, *_scratch(len(columns), checks, n)]
+    )
 
 
 def for_another_thread(corrector: Corrector) -> Corrector:
@@ -86,7 +89,15 @@ def for_another_thread(corrector: Corrector) -> Corrector:
 def _scratch(words: int, checks: int, n: int) -> list[Array]:
     lengths = (words, checks, checks + 1, checks + 1, n, n, checks, checks)
     # The margins keep two threads' small arrays off each other's cache lines.
-    return [np.zeros(length + 32, np.uint32)[16:-16] for length in lengths]
+    arrays = [np.zeros(length + 32, np.uint32)[16:-16] for length in lengths]
+    arrays[4] = arrays[4].view(np.uint16)[:n]
+    return arrays
+
+
+_LINE, _TABLE = np.zeros(0, np.uint32), np.zeros((0, 0), np.uint32)
+_NO_TABLES = *[_LINE] * 3, _TABLE, _LINE, _LINE, _TABLE, np.zeros((0, 0, 0), np.uint16)
+NO_CORRECTOR = Corrector._make([0, 0, *_NO_TABLES, *_scratch(0, 0, 0)])
+"""For codes without an algebraic decoder. Unlike None, it needs no kernel of its own."""
 
 
 @kernel
@@ -96,17 +107,22 @@ def decode_frames(
     """Decode `llr` [frames, n_bits] into the other arrays."""
     for frame in range(len(llr)):
         channel, word, soft = llr[frame], bits[frame], output[frame]
+        # One pass over the input, which is rarely in the cache. The few errors are mended after it.
         any_erased = False
         for i in range(len(word)):
             word[i] = channel[i] < 0
             any_erased |= channel[i] == 0
+            magnitude = min(max(abs(channel[i]), float32(SMALLEST_LLR)), float32(LLR_LIMIT))
+            soft[i] = -magnitude if channel[i] < 0 else magnitude
         erased = find_erasures(corrector, channel) if any_erased else 0
         clean = find_syndromes(corrector, word)
-        valid[frame] = clean or _repair(corrector, word, erased)
-        iterations[frame] = 0 if clean else 1
-        for i in range(len(word)):
-            magnitude = max(abs(channel[i]), float32(SMALLEST_LLR))
-            soft[i] = -magnitude if word[i] else magnitude
+        count = 0 if clean else solve(corrector, erased)
+        _add_errors(corrector, word, count)
+        for k in range(count):
+            first = corrector.positions[k] * corrector.symbol_bits
+            for i in range(first, first + corrector.symbol_bits):
+                soft[i] = abs(soft[i]) * float32(1 - 2 * np.int32(word[i]))
+        valid[frame], iterations[frame] = count >= 0, not clean
 
 
 @stage
@@ -150,11 +166,16 @@ def find_syndromes(corrector: Corrector, bits: Array) -> bool:
 @inline
 def _repair(corrector: Corrector, bits: Array, erased: int) -> bool:
     count = solve(corrector, erased)
+    _add_errors(corrector, bits, count)
+    return count >= 0
+
+
+@inline
+def _add_errors(corrector: Corrector, bits: Array, count: int) -> None:
     for k in range(count):
         last = (corrector.positions[k] + 1) * corrector.symbol_bits - 1
         for bit in range(corrector.symbol_bits):
             bits[last - bit] ^= (corrector.errors[k] >> bit) & 1
-    return count >= 0
 
 
 @inline
@@ -244,19 +265,25 @@ def _find_roots(corrector: Corrector, length: int) -> bool:
     if length <= 1:
         corrector.positions[0] = corrector.position_of[corrector.locator[1]]
         return length == 0 or corrector.positions[0] < len(values)
-    for position in range(len(values)):
-        values[position] = corrector.locator[length]
+    # A product is linear in the coefficient's bits, so each digit adds a row of a table.
+    values.fill(corrector.locator[length])
     for j in range(length):
-        multiples = corrector.exp[corrector.log[corrector.locator[j]] :]
-        powers = corrector.power_logs[length - j]
-        for position in range(len(values)):
-            values[position] ^= multiples[powers[position]]
+        for digit in range(corrector.terms.shape[1] // 16):
+            row = corrector.terms[length - j, 16 * digit + (corrector.locator[j] >> 4 * digit & 15)]
+            for position in range(len(values)):
+                values[position] ^= row[position]
     found = 0
     for position in range(len(values)):
-        if values[position] == 0:
-            corrector.positions[found] = position
-            found += 1
-    return found == length
+        found += values[position] == 0
+    if found != length:
+        return False
+    position = 0
+    for k in range(length):
+        while values[position]:
+            position += 1
+        corrector.positions[k] = position
+        position += 1
+    return True
 
 
 @inline

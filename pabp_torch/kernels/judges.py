@@ -18,7 +18,7 @@ from pabp_torch._constants import SMALLEST_LLR
 from pabp_torch.kernels.frame import Frame, is_codeword
 from pabp_torch.kernels.jit.compiler import Array, copy, inline, part, stage
 from pabp_torch.kernels.jit.elementary import exp, log
-from pabp_torch.kernels.jit.simd import LANES, broadcast, load, minimum, sum_lanes
+from pabp_torch.kernels.jit.simd import LANES, broadcast, load, minimum, sum_lanes, zeros
 
 
 @part
@@ -58,18 +58,23 @@ class Cheapest(NamedTuple):
 
     A word's *cost* is the sum of the channel's |LLR| where the two disagree. Its *surprise* is
     -log of the probability of that error pattern: the cost plus the surprise of no error.
+
+    Saturated LLRs make every error a surprise, so a word is plausible by the compressed ones.
     """
 
     plausible_surprise: float
     word: Array
     """[n] uint8: the codeword at hand."""
     best: Array
+    start: Array
+    """[n] the compressed LLRs."""
     tally: Array
     """The cost of `best`, and the surprise of no error."""
 
     @inline
     def begin(self, frame: Frame) -> bool:
         self.tally[_LEAST], self.tally[_NO_ERROR] = np.inf, _surprise_of_no_error(frame.channel)
+        copy(self.start, frame.llr)
         return is_codeword(frame)
 
     @inline
@@ -78,7 +83,9 @@ class Cheapest(NamedTuple):
 
     @inline
     def accepts(self, frame: Frame) -> bool:
-        return self.surprise(self._keep_decision(frame)) < self.plausible_surprise
+        self._keep_decision(frame)
+        surprise = _cost(self.word, self.start) + _surprise_of_no_error(self.start)
+        return surprise < self.plausible_surprise
 
     @inline
     def after_update(self, frame: Frame, iteration: int) -> bool:
@@ -110,19 +117,24 @@ class Cheapest(NamedTuple):
         return cheapest
 
     @stage
-    def _keep_decision(self, frame: Frame) -> float:
-        cost = 0.0
+    def _keep_decision(self, frame: Frame) -> None:
         for j in range(frame.n_bits):
             self.word[j] = frame.llr[j] < 0
-            if self.word[j] != (frame.channel[j] < 0):
-                cost += abs(frame.channel[j])
-        self.keep(cost)
-        return cost
+        self.keep(_cost(self.word, frame.channel))
 
 
 def new_cheapest(plausible_surprise: float, n_bits: int) -> Cheapest:
     word, best = np.zeros((2, n_bits), np.uint8)
-    return Cheapest(plausible_surprise, word, best, np.zeros(2))
+    return Cheapest(plausible_surprise, word, best, zeros(n_bits), np.zeros(2))
+
+
+@inline
+def _cost(word: Array, llr: Array) -> float:
+    cost = 0.0
+    for j in range(len(word)):
+        if word[j] != (llr[j] < 0):
+            cost += abs(llr[j])
+    return cost
 
 
 @inline

@@ -2,30 +2,40 @@
 
 A rule has two currencies. A *belief* is an LLR in the form that is cheapest to add up. A *soft
 bit* is an LLR in the form that is cheapest to `join`, that is, to combine across a parity check.
+
+A *summary* of a check's soft bits is two numbers from which any of its messages follows at once.
+The dynamic schedules need it, since they compare many messages and send one.
 """
 
 import math
 from typing import NamedTuple
 
-from pabp_torch.kernels.jit.compiler import inline, part
+from pabp_torch.kernels.jit.compiler import Array, inline, part
 from pabp_torch.kernels.jit.elementary import clamp, exp, log
 from pabp_torch.kernels.jit.simd import (
+    LANES,
     Lanes,
     any_lane,
     bits_of,
     broadcast,
     from_bits,
+    load,
     maximum,
     minimum,
     swap_halves,
     swap_neighbours,
     swap_pairs,
+    where,
 )
 
 _SIGN = -(2**31)
 _BELIEF_LIMIT = 85.0
 # One more pair of messages, taken out and put in, still leaves a belief within float32.
 _SPILL_ABOVE = math.exp(50)
+# Far below the spacing of the soft bits, so that adding it changes nothing but an exact zero.
+_TINY = 1e-18
+
+Summary = tuple[Lanes, Lanes]
 
 
 @part
@@ -89,6 +99,35 @@ class SumProduct(NamedTuple):
         return exp(clamp(weights * log(self._odds(soft_bit)), self.weighted_limit))
 
     @inline
+    def answer(self, belief: Lanes, sent: Lanes) -> Lanes:
+        """The soft bit of `belief` without the message `sent`. It is never 0, so it can divide."""
+        return (belief - sent) / (belief + sent) + _TINY
+
+    @inline
+    def summarize(self, soft_bits: Array) -> Summary:
+        product = load(soft_bits, 0)
+        for j in range(LANES, len(soft_bits), LANES):
+            product *= load(soft_bits, j)
+        product *= swap_halves(product)
+        product *= swap_pairs(product)
+        product *= swap_neighbours(product)
+        return product, product
+
+    @inline
+    def others(self, summary: Summary, own: Lanes) -> Lanes:
+        """The join of all soft bits but `own`."""
+        return clamp(summary[0] / own, 1.0)
+
+    @inline
+    def residual(self, summary: Summary, own: Lanes, sent: Lanes, weight: float) -> Lanes:
+        """The `distance` of the message that the check would send now from the one `sent`."""
+        if weight != 1:
+            return self.distance(self.weighted(self.others(summary, own), weight), sent)
+        # The message is zero / one. As a fraction, it takes one division in place of three.
+        zero, one, least = abs(own + summary[0]), abs(own - summary[0]), 1 / self.odds_limit
+        return self.distance(maximum(zero, least * one), maximum(one, least * zero) * sent)
+
+    @inline
     def _odds(self, soft_bit: Lanes) -> Lanes:
         odds = (1 + soft_bit) / (1 - soft_bit)
         return minimum(maximum(odds, 1 / self.odds_limit), self.odds_limit)
@@ -149,6 +188,29 @@ class MinSum(NamedTuple):
     @inline
     def weighted(self, soft_bit: Lanes, weights: Lanes) -> Lanes:
         return weights * soft_bit
+
+    @inline
+    def answer(self, belief: Lanes, sent: Lanes) -> Lanes:
+        return belief - sent
+
+    @inline
+    def summarize(self, soft_bits: Array) -> Summary:
+        """The join of all, and the magnitude that it would have without the weakest."""
+        joined = second = self.known_zero()
+        for soft_bit in soft_bits:
+            second = minimum(second, maximum(abs(joined), abs(soft_bit)))
+            joined = self.join(joined, broadcast(soft_bit))
+        return joined, second
+
+    @inline
+    def others(self, summary: Summary, own: Lanes) -> Lanes:
+        joined, second = summary
+        magnitude = where(abs(own) == abs(joined), second, abs(joined))
+        return from_bits(bits_of(magnitude) | (bits_of(joined) ^ bits_of(own)) & _SIGN)
+
+    @inline
+    def residual(self, summary: Summary, own: Lanes, sent: Lanes, weight: float) -> Lanes:
+        return abs(weight * self.others(summary, own) - sent)
 
 
 Rule = SumProduct | MinSum

@@ -86,8 +86,10 @@ def frames_per_second(worker: Worker, ebn0_db: float) -> float:
         except Overtime:
             break
         seconds = time.perf_counter() - began
-        best = max(best, min(size, worker.largest_batch) / seconds)
-        if call and (seconds > _ENOUGH_SECONDS or size >= worker.largest_batch):
+        rate = min(size, worker.largest_batch) / seconds
+        # On a GPU one slow frame sets the time of a small batch, so a rising rate must be followed.
+        rising, best = rate > 1.5 * best, max(best, rate)
+        if call and ((seconds > _ENOUGH_SECONDS and not rising) or size >= worker.largest_batch):
             break
         size *= 4
     return best

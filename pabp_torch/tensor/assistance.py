@@ -31,6 +31,7 @@ class Assistant(Cheapest):
         self._trusted = torch.zeros_like(self._least, dtype=torch.bool)
 
     def begin(self, index: Tensor, llr: Tensor) -> Tensor:
+        super().begin(index, llr)
         last = self._consider(index, llr, self._channel == 0) & self._algebra.has_last_word(
             self._channel
         )

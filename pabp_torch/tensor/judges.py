@@ -41,6 +41,8 @@ class Cheapest(FirstCodeword):
 
     A word's *cost* is the sum of the channel's |LLR| where the two disagree. Its *surprise* is
     -log of the probability of that error pattern: the cost plus the surprise of no error.
+
+    Saturated LLRs make every error a surprise, so a word is plausible by the compressed ones.
     """
 
     def __init__(self, checks: Tensor, channel: Tensor, plausible_surprise: float) -> None:
@@ -50,9 +52,15 @@ class Cheapest(FirstCodeword):
         self._best = self._channel < 0
         self._least = torch.full_like(self._no_error, torch.inf)
 
+    def begin(self, index: Tensor, llr: Tensor) -> Tensor:
+        self._start = llr.detach()
+        return super().begin(index, llr)
+
     def doubts(self, index: Tensor, llr: Tensor, solved: Tensor) -> Tensor:
-        cost = self._keep_decision(index, llr, solved)
-        return solved & (cost + self._no_error[index] >= self._plausible_surprise)
+        self._keep_decision(index, llr, solved)
+        start = self._start[index]
+        surprise = _cost(llr < 0, start) + softplus(-start.abs()).sum(1)
+        return solved & (surprise >= self._plausible_surprise)
 
     def finish(self, llr: Tensor) -> tuple[Tensor, Tensor]:
         self._keep_decision(torch.arange(len(llr), device=llr.device), llr, self.is_codeword(llr))
@@ -68,8 +76,9 @@ class Cheapest(FirstCodeword):
         self._best[index] = torch.where(cheapest[:, None], word, self._best[index])
         return cheapest
 
-    def _keep_decision(self, index: Tensor, llr: Tensor, found: Tensor) -> Tensor:
-        word, channel = llr < 0, self._channel[index]
-        cost = (channel.abs() * (word != (channel < 0))).sum(1)
-        self._keep(index, word, cost, found)
-        return cost
+    def _keep_decision(self, index: Tensor, llr: Tensor, found: Tensor) -> None:
+        self._keep(index, llr < 0, _cost(llr < 0, self._channel[index]), found)
+
+
+def _cost(word: Tensor, llr: Tensor) -> Tensor:
+    return (llr.abs() * (word != (llr < 0))).sum(1)

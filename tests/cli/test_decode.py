@@ -127,7 +127,7 @@ def test_refusals_change_nothing(run, tmp_path, option, complaint):
     ("code", "options", "name"),
     [
         ("rs15_11", [], "pabp_osd"),
-        ("bch7_4_product", [], "turbo_pabp"),
+        ("bch7_4_product", [], "turbo_map"),
         ("rs15_11", ["decoder.rho=2"], "hd_pabp"),
         ("rs15_11", ["+decoder.threshold=2"], "hd_pabp"),
     ],

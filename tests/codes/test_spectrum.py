@@ -30,6 +30,8 @@ def test_the_averaged_image_has_every_word_and_is_close_to_the_real_one(monkeypa
     code = pabp.get_code("rs15_11")
     real = spectrum.log_spectrum(code, 60)
     monkeypatch.setattr(spectrum, "MOST_COUNTED", 0)
+    assert spectrum.log_spectrum.__wrapped__(code, 60)[5] == pytest.approx(real[5], abs=0.15)
+    monkeypatch.setattr(spectrum, "_SHORT_BITS", 0)
     averaged = spectrum.log_spectrum.__wrapped__(code, 60)
     assert np.logaddexp.reduce(averaged) == pytest.approx(44 * math.log(2))
     assert np.isneginf(averaged[1:5]).all()

@@ -26,6 +26,8 @@ VARIANTS = [
     ("hd_pabp", {"local_iterations": 2, "early_stop": False, "message_weight": 0.3}),
     ("hd_pabp", {"degree2": True, "message_weight": 0.5}),
     ("hd_pabp", {"stop_at": "first"}),
+    ("hd_pabp", {"max_steps": 4}),
+    ("lrbp", {"max_steps": 12, "check_rule": "min-sum", "message_weight": 0.43}),
     ("hd_pabp", {"local_iterations": 3, "damping": 0.3}),
     ("bp", {"schedule": "layered"}),
 ]

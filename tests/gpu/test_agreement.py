@@ -62,6 +62,7 @@ def test_the_longest_code_of_the_paper(name, ebn0_db):
         ("eflooding", {}),
         ("bp", {}),
         ("bp", {"schedule": "layered"}),
+        ("hd_pabp", {"max_steps": 2, "max_iterations": 3}),
         ("hd_pabp", {"keep_history": True, "local_iterations": 2}),
         ("hd_pabp", {"stop_at": "first", "degree2": True, "message_weight": 0.8}),
         ("hd_pabp", {"min_iterations": 1, "check_rule": "min-sum", "max_iterations": 2}),

@@ -37,6 +37,8 @@ from pabp_torch.gpu.schedules.step import Messages, Step
 class Hybrid(NamedTuple):
     min_residual: float
     """A smaller change is not worth sending, and choosing among such would be rounding noise."""
+    max_steps: int
+    """After every pivot has heard from its check."""
 
     @property
     def always_remembers(self) -> bool:
@@ -69,7 +71,7 @@ def run(schedule: Hybrid, frame: Frame, rule: Rule, step: Step) -> Messages:
             answers += degree - sending.to(tl.int32)
             solved |= sending & step.may_stop & ~any_lane(graph.unsatisfied)
         turn += 1
-        running &= ~solved & (turn < edges)
+        running &= ~solved & (turn < edges) & (turn < frame.rows + schedule.max_steps)
 
     extrinsic = graph.extrinsic
     if any_frame(frame.live & ~solved):

@@ -289,6 +289,7 @@ def _reduction(name: str, source: Vector) -> Callable[..., Any]:
 bits_of = _unary(FLOATS, INTS, ir.IRBuilder.bitcast)
 from_bits = _unary(INTS, FLOATS, ir.IRBuilder.bitcast)
 truncate = _unary(FLOATS, INTS, ir.IRBuilder.fptosi)
+to_doubles = _unary(FLOATS, DOUBLES, ir.IRBuilder.fpext)
 to_floats = _unary(INTS, FLOATS, ir.IRBuilder.sitofp)
 count_lanes = _unary(
     MASK,

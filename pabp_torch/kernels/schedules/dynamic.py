@@ -1,7 +1,8 @@
 """The residual schedules: the paper's Algorithm 3, LRBP and DP-RBP.
 
-An iteration has as many steps as the graph has edges. In each, an order names some checks, and
-the one of their messages that would change most is sent. The three differ only in that order.
+An iteration has as many steps as the graph has edges, or at most `max_steps` after its opening. In
+each, an order names some checks, and the one of their messages that would change most is sent. The
+three differ only in that order.
 """
 
 from typing import Any, NamedTuple
@@ -18,13 +19,8 @@ from pabp_torch.kernels.frame import (
 from pabp_torch.kernels.jit.compiler import Array, inline, int64, part, stage
 from pabp_torch.kernels.jit.simd import (
     LANES,
-    Lanes,
-    any_lane,
-    bits_of,
     broadcast,
     first,
-    from_bits,
-    greatest,
     lane_numbers,
     least,
     load,
@@ -39,12 +35,14 @@ from pabp_torch.kernels.schedules.edges import (
     UNSATISFIED,
     Graph,
     build,
+    greatest_residual,
     load_posteriors,
     new_graph,
     refresh,
     send,
     send_all,
     send_by_checks,
+    summarize,
 )
 from pabp_torch.kernels.schedules.step import Step
 
@@ -57,6 +55,8 @@ class Shortlist(NamedTuple):
     checks: Array
     barred: Array
     """For each, an edge that may not be chosen, or NO_EDGE."""
+    stale: Array
+    """Scratch."""
 
 
 @part
@@ -64,6 +64,7 @@ class Dynamic(NamedTuple):
     order: Any
     min_residual: float
     """A smaller change is not worth sending, and choosing among such would be rounding noise."""
+    max_steps: int
     graph: Graph
     shortlist: Shortlist
 
@@ -71,29 +72,29 @@ class Dynamic(NamedTuple):
     def run(self, frame: Frame, rule: Rule, step: Step) -> bool:
         graph, work = self.graph, frame.work
         if not step.resumed:
-            build(graph, rule, frame.checks)
-        load_posteriors(graph, rule, frame.prior, frame.extrinsic)
+            build(graph, rule, frame.checks, frame.prior)
+        load_posteriors(graph, rule, frame.prior, frame.extrinsic, not step.resumed)
         work[VARIABLE_UPDATES] += graph.totals[EDGES]
 
         if step.cautious:
-            send_by_checks(graph, rule, frame.prior, frame.extrinsic, step.weight)
+            send_by_checks(graph, rule, frame, step.weight)
             work[CHECK_UPDATES] += graph.totals[EDGES]
             return False
 
         opening = self.order.open(frame)
         receiver = -1
-        for turn in range(graph.totals[EDGES]):
+        for turn in range(min(graph.totals[EDGES], opening + self.max_steps)):
             if halted(frame.halt):
                 break
             if turn < opening:
-                refresh(graph, rule, turn, step.weight)
-                edge = _edge_between(graph, turn, frame.pivots[turn])
+                summarize(graph, rule, turn)
+                row, edge = turn, _edge_between(graph, turn, frame.pivots[turn])
             else:
                 count = self.order.poll(graph, turn - opening, receiver, self.shortlist)
-                edge = self._largest_residual(rule, count, step.weight, work)
+                row, edge = self._largest_residual(rule, count, step.weight, work)
                 receiver = -1 if edge == NO_EDGE else int64(graph.bit[edge])
             if edge != NO_EDGE:
-                send(graph, rule, edge, frame.prior, frame.extrinsic)
+                send(graph, rule, row, edge, frame, step.weight)
                 work[CHECK_UPDATES] += 1
                 work[VARIABLE_UPDATES] += graph.bit_degree[graph.bit[edge]] - 1
                 if step.may_stop and graph.totals[UNSATISFIED] == 0:
@@ -104,47 +105,56 @@ class Dynamic(NamedTuple):
         return False
 
     @inline
-    def _largest_residual(self, rule: Rule, count: int, weight: float, work: Array) -> int:
-        graph, searched = self.graph, 0
+    def _largest_residual(
+        self, rule: Rule, count: int, weight: float, work: Array
+    ) -> tuple[int, int]:
+        """Its check and its edge, or NO_EDGE if none is worth sending."""
+        graph, checks, searched = self.graph, self.shortlist.checks, 0
+        # Listing the stale checks first avoids a branch that no processor can predict.
+        stale = 0
         for i in range(count):
-            refresh(graph, rule, self.shortlist.checks[i], weight)
-        largest, edge = first(rule.belief(broadcast(self.min_residual))), NO_EDGE
-        for i in range(count):
-            row, barred = self.shortlist.checks[i], self.shortlist.barred[i]
-            searched += graph.check_degree[row] - (barred != NO_EDGE)
-            if graph.peak[row] > largest:
-                largest, edge = _search_check(graph, rule, row, barred, largest, edge)
+            self.shortlist.stale[stale] = checks[i]
+            stale += graph.stale[checks[i]]
+            searched += graph.check_degree[checks[i]] - (self.shortlist.barred[i] != NO_EDGE)
+        for row in self.shortlist.stale[:stale]:
+            refresh(graph, rule, row, weight)
         work[RESIDUALS] += searched
         work[COMPARISONS] += searched
-        return edge
+
+        # The check with the highest peak mostly has the answer, and spares a look at the others.
+        floor = first(rule.belief(broadcast(self.min_residual)))
+        top, highest = 0, floor
+        for i in range(count):
+            top = i if graph.peak[checks[i]] > highest else top
+            highest = max(highest, graph.peak[checks[i]])
+        if highest == floor:
+            return 0, NO_EDGE
+        row = int64(checks[top])
+        largest, edge = _search_check(graph, row, self.shortlist.barred[top], floor)
+        for i in range(count if largest < highest else 0):
+            if graph.peak[checks[i]] > largest and i != top:
+                residual, other = _search_check(graph, checks[i], self.shortlist.barred[i], largest)
+                if other != NO_EDGE:
+                    largest, row, edge = residual, int64(checks[i]), other
+        return row, edge
 
 
 @inline
-def _search_check(
-    graph: Graph, rule: Rule, row: int, barred: int, largest: float, edge: int
-) -> tuple[float, int]:
-    """The largest residual so far and its edge, once this check's have been compared too."""
+def _search_check(graph: Graph, row: int, barred: int, floor: float) -> tuple[float, int]:
+    """The check's largest residual and its edge; or `floor` and NO_EDGE, if it is no larger."""
     stride = graph.totals[STRIDE]
     best, chosen = broadcast(0.0), broadcast(NO_EDGE)
     peak = best
     for j in range(row * stride, (row + 1) * stride, LANES):
-        edges = lane_numbers() + j
-        residual = rule.distance(load(graph.pending, j), load(graph.sent, j))
+        edges, residual = lane_numbers() + j, load(graph.residuals, j)
         peak = maximum(residual, peak)
         residual = where(edges == barred, 0.0, residual)
         chosen = where(residual > best, edges, chosen)
         best = maximum(residual, best)
-    graph.peak[row] = _greatest(peak)
-    if not any_lane(best > largest):
-        return largest, edge
-    largest = _greatest(best)
-    return largest, least(where(best == largest, chosen, NO_EDGE))
-
-
-@inline
-def _greatest(residuals: Lanes) -> float:
-    # The bits of non-negative floats order as the floats do.
-    return first(from_bits(broadcast(greatest(bits_of(residuals)))))
+    graph.peak[row], largest = greatest_residual(peak), greatest_residual(best)
+    if largest <= floor:
+        return floor, NO_EDGE
+    return largest, int64(least(where(best == largest, chosen, NO_EDGE)))
 
 
 @inline
@@ -223,12 +233,15 @@ class Polling(NamedTuple):
         return 1
 
 
-def new_dynamic(matrix: Array, n_bits: int, *, order: str, min_residual: float) -> Dynamic:
+def new_dynamic(
+    matrix: Array, n_bits: int, *, order: str, min_residual: float, max_steps: int
+) -> Dynamic:
     """`order` is "hybrid", "lrbp" or "dp_rbp"."""
     hybrid = Hybrid(np.zeros(n_bits, np.bool_), np.zeros(1, np.int64))
     return Dynamic(
         hybrid if order == "hybrid" else Polling(double=order == "dp_rbp"),
         min_residual,
+        max_steps,
         new_graph(len(matrix), n_bits),
-        Shortlist(*np.zeros((2, len(matrix)), np.int32)),
+        Shortlist(*np.zeros((3, len(matrix) + 1), np.uint32)),
     )

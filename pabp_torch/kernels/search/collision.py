@@ -85,14 +85,15 @@ class Collisions(NamedTuple):
         if enough == 0:
             return 0.0
         counts, step, levels = self.counts, enough / (_LEVELS - 1), _LEVELS
-        counts.fill(1)
+        # counts[_LEVELS + t] patterns cost up to t steps; the zeros before that spare a test.
+        counts[_LEVELS:].fill(1)
         for cost in costs:
             if cost >= levels * step:
                 break
             shift = int(cost / step)
-            for level in range(levels - 1, shift - 1, -1):
-                counts[level] += counts[level - shift]
-            while levels > 0 and counts[levels - 1] > size:
+            for level in range(_LEVELS + levels - LANES, _LEVELS + shift - LANES, -LANES):
+                store(counts, level, load(counts, level) + load(counts, level - shift))
+            while levels > 0 and counts[_LEVELS + levels - 1] > size:
                 levels -= 1
         return levels * step
 
@@ -192,7 +193,7 @@ def new_collisions(size: int) -> Collisions:
         origins=origins,
         boxes=np.empty(1 << _widest(size), np.int32),
         pairs=np.zeros((2, _BATCH), np.int32),
-        counts=np.zeros(_LEVELS, np.int32),
+        counts=np.zeros(2 * _LEVELS, np.int32),
         tail=np.zeros(2 * _TAIL_LEVELS, np.float32),
     )
 

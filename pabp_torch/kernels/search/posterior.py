@@ -12,11 +12,11 @@ import numpy as np
 
 from pabp_torch._constants import LEAST_LLR, LIST_MARGIN, WIDEST_MARGIN
 from pabp_torch.kernels.jit.compiler import Array, copy, float32, inline, part, stage
-from pabp_torch.kernels.jit.elementary import exp, log
-from pabp_torch.kernels.jit.simd import LANES, Lanes, load, maximum, minimum, store, where
+from pabp_torch.kernels.jit.elementary import clamp, exp, log
+from pabp_torch.kernels.jit.simd import LANES, load, maximum, store, where
 from pabp_torch.kernels.search.candidates import Candidates
 
-_NOTHING = 1e-37
+_NOTHING, _RANGE = 1e-37, 70.0
 
 
 @part
@@ -72,19 +72,12 @@ def _soft_output(
     rest_mass = math.exp(log_rest)
     for j in range(0, len(llr), LANES):
         support = load(side, j) * load(channel, j)
-        log_share = maximum(
-            _log_sigmoid(tilt - support), _log_sigmoid(far_tilt - support) - math.log(2)
-        )
-        share = exp(maximum(log_share, -WIDEST_MARGIN))
-        against = load(differ, j) + rest_mass * share
+        near, far = exp(clamp(tilt - support, _RANGE + 10)), exp(clamp(far_tilt - support, _RANGE))
+        share = maximum(near / (1 + near), 0.5 * far / (1 + far))
+        agreeing = maximum(load(agree, j) + rest_mass * (1 - share), _NOTHING)
         # Without a listed rival the rest decides, and only its logarithm has the range for that.
-        log_against = where(
-            load(differ, j) > _NOTHING, log(maximum(against, _NOTHING)), log_rest + log_share
-        )
-        support = log(maximum(load(agree, j) + rest_mass * (1 - share), _NOTHING)) - log_against
+        rival = load(differ, j) > _NOTHING
+        beyond = maximum(support - far_tilt - _RANGE, 0.0) - log_rest
+        against = where(rival, load(differ, j) + rest_mass * share, share)
+        support = log(agreeing / against) + where(rival, 0.0, beyond)
         store(llr, j, load(side, j) * (maximum(support, LEAST_LLR) if decisive else support))
-
-
-@inline
-def _log_sigmoid(x: Lanes) -> Lanes:
-    return minimum(x, 0.0) - log(1 + exp(-minimum(abs(x), WIDEST_MARGIN)))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pabp_torch._constants import FREE_WEIGHTS, UNDERFLOW, WEIGHTS
-from pabp_torch.kernels.jit.compiler import Array, inline, part, stage
+from pabp_torch.kernels.jit.compiler import Array, float32, inline, part, stage
 from pabp_torch.kernels.jit.simd import (
     LANES,
     Lanes,
@@ -23,11 +23,13 @@ from pabp_torch.kernels.jit.simd import (
     load,
     shift_lanes,
     store,
+    sum_lanes,
+    to_doubles,
     where,
     zeros,
 )
 
-_LEVELS = 12
+_LEVELS = 8
 """Costs are rounded to this many steps of the threshold. Only a ratio depends on them."""
 
 assert FREE_WEIGHTS == LANES and WEIGHTS == 4 * LANES
@@ -97,8 +99,8 @@ class Rivals(NamedTuple):
         zero = broadcast(0.0)
         a, b, c, d = where(lane_numbers() == 0, 1.0, 0.0), zero, zero, zero
         for position in positions:
-            p = chance[position]
-            same, other = (p, 1 - p) if self.flips[position] else (1 - p, p)
+            right, wrong = float32(1) - chance[position], chance[position]
+            same, other = (wrong, right) if self.flips[position] else (right, wrong)
             d = same * d + other * _further(c, d)
             c = same * c + other * shift_lanes(b, c)
             b = same * b + other * shift_lanes(a, b)
@@ -110,10 +112,12 @@ class Rivals(NamedTuple):
 
     @inline
     def _weigh(self, offset: int) -> float:
-        total = 0.0
-        for weight in range(WEIGHTS):
-            total += self.distances[weight] * self.densities[weight + offset]
-        return total
+        total = 0 * load(self.densities, 0)
+        for weight in range(0, WEIGHTS, LANES):
+            total += to_doubles(load(self.distances, weight)) * load(
+                self.densities, weight + offset
+            )
+        return sum_lanes(total)
 
 
 def new_rivals(densities: Array, n_bits: int, order: int) -> Rivals:
@@ -131,5 +135,7 @@ def _further(lower: Lanes, last: Lanes) -> Lanes:
 def _mix(right: Lanes, wrong: Lanes, chance: float, flipped: bool) -> Lanes:
     """Take in one more bit, from the distances so far if it is `right` and if it is `wrong`."""
     if flipped:
-        return (1 - chance) * _further(broadcast(0.0), right) + chance * wrong
-    return (1 - chance) * right + chance * _further(broadcast(0.0), wrong)
+        right = _further(broadcast(0.0), right)
+    else:
+        wrong = _further(broadcast(0.0), wrong)
+    return (float32(1) - chance) * right + chance * wrong

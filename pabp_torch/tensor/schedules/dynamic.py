@@ -94,6 +94,8 @@ class Dynamic:
     order: str
     min_residual: float
     """A smaller change is not worth sending, and choosing among such would be rounding noise."""
+    max_steps: int
+    """After the opening."""
 
     def __call__(self, checks: Tensor, frames: Frames, rule: Rule, step: Step) -> Messages:
         graph = _new_graph(checks, frames)
@@ -111,7 +113,7 @@ class Dynamic:
 
             solved = sending & step.may_stop
             solved &= ~unsatisfied_checks(graph.checks, graph.posterior).any(1)
-            done = solved | (graph.turns <= turn)
+            done = solved | (graph.turns <= turn) | (turn >= opening + self.max_steps)
             if done.any():
                 finished.append(_finish(take(graph, done), solved[done], rule, step))
                 graph = take(graph, ~done)

@@ -1,0 +1,64 @@
+"""This version against the first release, which is taken from the checkout's git history."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from benchmarks.measure import Table
+
+RELEASE = "50355f0"
+_ROOT = Path(__file__).resolve().parent.parent
+# The decoder, the code, Eb/N0, the frames of a call, and whether gradients are found too.
+WORK = [
+    ("hd_pabp", "rs31_25", 4, 4000, False),
+    ("hd_pabp", "rs255_239", 6, 200, False),
+    ("bm", "rs255_239", 6, 8192, False),
+    ("layered_pabp", "rs31_25", 4, 8192, False),
+    ("pabp_osd", "rs31_25", 4, 8192, False),
+    ("layered_pabp", "rs31_25", 4, 256, True),
+]
+
+
+def against_release(seconds: float) -> Table:
+    """frames per second on one thread: the best of several turns each, on the same frames."""
+    yield ["work", "decoder", "release", "now", "ratio", "errors of each"]
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["git", "-C", str(_ROOT), "archive", RELEASE, "pabp_torch", "conf"]
+        archive = subprocess.run(command, capture_output=True, check=False)
+        if archive.returncode:
+            yield [f"needs a git checkout with commit {RELEASE}", *[""] * 5]
+            return
+        subprocess.run(["tar", "-xC", folder], input=archive.stdout, check=True)
+        with _runner(folder) as old, _runner(str(_ROOT)) as new:
+            for job in WORK:
+                turns = [(old(job), new(job)), (old(job), new(job))]
+                while sum(a[0] + b[0] for a, b in turns) < 2 * seconds:
+                    turns.append((old(job), new(job)))
+                (before, lost), (now, errors) = map(min, zip(*turns, strict=True))
+                name, code, ebn0_db, frames, backward = job
+                yield [
+                    f"{code}, {ebn0_db} dB",
+                    name + ", 5 iterations and back" * backward,
+                    *(f"{frames / each:,.0f}" for each in (before, now)),
+                    f"{before / now:.2f}",
+                    f"{lost}, {errors} in {frames:,}",
+                ]
+
+
+@contextlib.contextmanager
+def _runner(package_folder: str) -> Iterator[Callable[[tuple], list]]:
+    command = [sys.executable, "-P", str(_ROOT / "benchmarks" / "turns.py")]
+    environment = os.environ | {"PYTHONPATH": package_folder}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, env=environment, **pipes) as process:
+
+        def run(job: tuple) -> list:
+            print(json.dumps(job), file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline())
+
+        yield run
