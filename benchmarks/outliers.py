@@ -8,16 +8,17 @@ from benchmarks.measure import Table, source_of
 from pabp_torch.simulation.channel import llr_deviation
 
 _FRAMES = {
-    "rs31_25": 300_000,
-    "rs15_11": 30_000,
-    "rs15_9": 30_000,
-    "bch31_21": 30_000,
-    "bch63_45": 30_000,
+    "rs31_25": 150_000,
+    "rs15_11": 10_000,
+    "rs15_9": 10_000,
+    "bch31_21": 10_000,
+    "bch63_45": 10_000,
 }
 _DECODERS = [
     *("ml", "pabp_osd", "abp", "abp_layered", "abp_shuffled", "pabp", "layered_pabp", "pl_pabp"),
     *("eflooding", "lrbp", "dp_rbp", "hd_pabp"),
 ]
+_SLOW = ("lrbp", "dp_rbp", "abp_shuffled")
 _EBN0_DB, _SIGMAS = 7.0, 5.0
 
 
@@ -29,6 +30,9 @@ def one_outlier(seconds: float) -> Table:
     for name, options in choices:
         row = [name + "".join(f", {key}={value}" for key, value in options.items())]
         for code, sent, llr in cases:
+            if name in _SLOW and len(llr) > 10_000:
+                row.append("")
+                continue
             bits = pabp.get_decoder(name, code, **options)(llr).bits.numpy()
             row.append(f"{(bits != sent).any(1).sum():,}")
         yield row

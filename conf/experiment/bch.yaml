@@ -9,8 +9,8 @@ curves:
     ebn0_db: [2, 3, 3.5, 4, 4.5, 5, 5.5, 6]
     max_frames: 5_000_000
   - {<<: *high_rate, decoder: pl_pabp, label: PL-P-ABP}
-  - {<<: *high_rate, decoder: hd_pabp, label: HD-P-ABP, ebn0_db: [2, 3, 3.5, 4, 4.5, 5, 5.5]}
-  - {<<: *high_rate, decoder: pabp_osd, label: pabp_osd, ebn0_db: [2, 3, 3.5, 4, 4.5]}
+  - {<<: *high_rate, decoder: hd_pabp, label: HD-P-ABP, ebn0_db: [2, 3, 3.5, 4, 4.5]}
+  - {<<: *high_rate, decoder: pabp_osd, label: pabp_osd, ebn0_db: [2, 3, 3.5, 4]}
 
   - &half_rate
     code: ebch128_64
@@ -19,5 +19,5 @@ curves:
     ebn0_db: [2, 3, 4, 4.5, 5, 5.5, 6]
     max_frames: 4_000_000
   - {<<: *half_rate, decoder: pl_pabp, label: PL-P-ABP}
-  - {<<: *half_rate, decoder: hd_pabp, label: HD-P-ABP, ebn0_db: [2, 3, 4, 4.5, 5, 5.5], max_frames: 2_000_000}
-  - {<<: *half_rate, decoder: pabp_osd, label: pabp_osd, ebn0_db: [2, 2.5, 3, 3.5]}
+  - {<<: *half_rate, decoder: hd_pabp, label: HD-P-ABP, ebn0_db: [2, 3, 3.5, 4]}
+  - {<<: *half_rate, decoder: pabp_osd, label: pabp_osd, ebn0_db: [2, 2.5, 3], min_errors: 50}

@@ -13,4 +13,4 @@ curves:
   - {decoder: abp_shuffled, options: {max_iterations: 5, damping: 0.8}, label: 'shuffled, 5'}
   - {decoder: abp_shuffled, options: {max_iterations: 10, damping: 0.4}, label: 'shuffled, 10'}
   - {decoder: abp_shuffled, options: {max_iterations: 20, damping: 0.3}, label: 'shuffled, 20'}
-  - {decoder: pabp_osd, label: pabp_osd, min_errors: 100, max_frames: 3_000_000}
+  - {decoder: pabp_osd, label: pabp_osd, min_errors: 100, ebn0_db: [3, 3.5, 4, 4.5, 4.75], max_frames: 10_000_000}

@@ -9,4 +9,4 @@ curves:
   - {decoder: abp, label: ABP}
   - {decoder: pabp, options: {picks: lowest}, label: 'P-ABP, lowest LLRs'}
   - {decoder: pabp, label: 'P-ABP, random'}
-  - {decoder: pabp_osd, label: pabp_osd, min_errors: 100, max_frames: 3_000_000}
+  - {decoder: pabp_osd, label: pabp_osd, min_errors: 100, ebn0_db: [2, 3, 3.5, 4], max_frames: 5_000_000}

@@ -89,7 +89,7 @@ def for_another_thread(corrector: Corrector) -> Corrector:
 def _scratch(words: int, checks: int, n: int) -> list[Array]:
     lengths = (words, checks, checks + 1, checks + 1, n, n, checks, checks)
     # The margins keep two threads' small arrays off each other's cache lines.
-    arrays = [np.zeros(length + 32, np.uint32)[16:-16] for length in lengths]
+    arrays: list[Array] = [np.zeros(length + 32, np.uint32)[16:-16] for length in lengths]
     arrays[4] = arrays[4].view(np.uint16)[:n]
     return arrays
 

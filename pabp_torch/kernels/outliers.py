@@ -14,7 +14,18 @@ from pabp_torch._constants import HARD_SHARE, KNOWN_LLR
 from pabp_torch.kernels.algebraic import Corrector, correct, find_erasures
 from pabp_torch.kernels.jit.compiler import Array, inline, part, stage
 from pabp_torch.kernels.jit.elementary import exp
-from pabp_torch.kernels.jit.simd import LANES, broadcast, load, minimum, sum_lanes
+from pabp_torch.kernels.jit.simd import (
+    LANES,
+    bits_of,
+    broadcast,
+    count_lanes,
+    from_bits,
+    least,
+    load,
+    minimum,
+    sum_lanes,
+    where,
+)
 
 
 @part
@@ -48,14 +59,17 @@ class Algebra(NamedTuple):
         """Whether the frame is hard decisions, whose LLRs cannot tell an outlier from an error."""
         if self.rarity == math.inf or erased + 2 > len(self.corrector.syndromes):
             return False
-        weakest, equal, unknown = math.inf, 0, 0
-        for j in range(len(channel)):
-            if channel[j] != 0:
-                weakest = min(weakest, abs(channel[j]))
-        for j in range(len(channel)):
-            equal += abs(channel[j]) == weakest
-            unknown += 0 < abs(channel[j]) < KNOWN_LLR
-        return weakest < KNOWN_LLR and equal >= HARD_SHARE * unknown
+        smallest = broadcast(KNOWN_LLR)
+        for j in range(0, len(channel), LANES):
+            magnitude = abs(load(channel, j))
+            smallest = minimum(smallest, where(magnitude > 0, magnitude, KNOWN_LLR))
+        # The bits of non-negative floats order as the floats do.
+        weakest, equal, unknown = from_bits(broadcast(least(bits_of(smallest)))), 0, 0
+        for j in range(0, len(channel), LANES):
+            magnitude = abs(load(channel, j))
+            equal += count_lanes(magnitude == weakest)
+            unknown += count_lanes((magnitude > 0) & (magnitude < KNOWN_LLR))
+        return unknown > 0 and equal >= HARD_SHARE * unknown
 
     @stage
     def price(self, word: Array, channel: Array, rarity: float) -> tuple[float, bool]:
@@ -72,13 +86,13 @@ class Algebra(NamedTuple):
                     wrong[place] = wrong[place - 1]
                     place -= 1
                 wrong[place], count, total = cost, count + 1, total + cost
-        least, cheaper = total, 0.0
+        price, cheaper = total, 0.0
         if total < KNOWN_LLR:
             for kept in range(count):
                 if count - kept < len(self.penalties):
-                    least = min(least, rarity + self.penalties[count - kept] + cheaper)
+                    price = min(price, rarity + self.penalties[count - kept] + cheaper)
                 cheaper += wrong[kept]
-        return least, least < total
+        return price, price < total
 
     @stage
     def log_beyond_radius(self, channel: Array) -> float:

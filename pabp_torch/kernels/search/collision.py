@@ -91,7 +91,7 @@ class Collisions(NamedTuple):
             if cost >= levels * step:
                 break
             shift = int(cost / step)
-            for level in range(_LEVELS + levels - LANES, _LEVELS + shift - LANES, -LANES):
+            for level in range(_LEVELS + levels - 1 & -LANES, _LEVELS + shift - LANES, -LANES):
                 store(counts, level, load(counts, level) + load(counts, level - shift))
             while levels > 0 and counts[_LEVELS + levels - 1] > size:
                 levels -= 1
