@@ -60,9 +60,9 @@ def memory(seconds: float) -> Table:
     for backend, frames in (("kernel", 100_000), ("tensor", 10_000)):
         for count in (frames, 10 * frames):
             yield [backend, f"{count:,}", f"{isolated(_working_memory, backend, count):.0f}"]
-    for checkpoint in (False, True):
-        label = f"5 iterations forward and backward, checkpoint={checkpoint}"
-        yield [label, "256", f"{isolated(_training_memory, checkpoint):.0f}"]
+    for backend, checkpoint in (("kernel", False), ("tensor", False), ("tensor", True)):
+        label = f"{backend}, 5 iterations forward and backward" + ", checkpoint" * checkpoint
+        yield [label, "256", f"{isolated(_training_memory, backend, checkpoint):.0f}"]
 
 
 def _working_memory(backend: str, frames: int) -> float:
@@ -76,9 +76,9 @@ def _working_memory(backend: str, frames: int) -> float:
     return memory_mb("VmHWM") - before - output / 2**20
 
 
-def _training_memory(checkpoint: bool) -> float:
+def _training_memory(backend: str, checkpoint: bool) -> float:
     source = source_of(*_WORK)
-    options = {"max_iterations": 5, "early_stop": False, "learnable": True}
+    options = {"max_iterations": 5, "early_stop": False, "learnable": True, "backend": backend}
     decoder = pabp.get_decoder("layered_pabp", source.code, checkpoint=checkpoint, **options)
     llr = torch.from_numpy(source.draw(0, 256).llr).requires_grad_()
     decoder(llr[:1]).llr.sum().backward()

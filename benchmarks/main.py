@@ -13,6 +13,7 @@ from benchmarks import (
     release,
     resources,
     sampling,
+    soft_output,
     streams,
 )
 from pabp_torch.reporting.terminal import print_table
@@ -22,6 +23,7 @@ SECTIONS = {
     "release": release.against_release,
     "decoders": races.every_decoder,
     "confidence": confidence.calibration,
+    "soft": soft_output.against_map,
     "outliers": outliers.one_outlier,
     "sampling": sampling.known_rates,
     "products": products.grid,
@@ -36,7 +38,7 @@ SECTIONS = {
     "registers": resources.registers,
     "interpreted": gpu.interpreted,
 }
-ON_REQUEST = ("sampling", "gpu", "registers", "interpreted")
+ON_REQUEST = ("outliers", "products", "sampling", "gpu", "registers", "interpreted")
 
 
 def main() -> None:

@@ -95,7 +95,9 @@ _CHOICES = {
     ("rs31_25", 4.0): ["bm", "abp", "layered_pabp", "hd_pabp", "pabp_osd", "ml"],
     ("ebch128_64", 3.0): ["bm", "abp", "layered_pabp", "hd_pabp", "pabp_osd", "ml"],
     ("rs255_239", 5.5): ["bm", "abp", "layered_pabp", "pabp_osd"],
-    ("rs15_11_product", 2.0): ["pl_pabp_p", "tab", "chase_pyndiah", "turbo_pabp"],
+    ("rs15_11_product", 2.0): ["pl_pabp_p", "tab", "chase_pyndiah", "turbo_pabp", "turbo_map"],
+    ("ebch32_26_product", 2.25): ["chase_pyndiah", "turbo_map"],
+    ("ebch64_57_product", 2.75): ["chase_pyndiah", "turbo_map"],
 }
 
 
