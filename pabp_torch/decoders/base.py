@@ -19,6 +19,7 @@ from pabp_torch.decoders.inputs import (
     clean_kernel_frames,
     is_differentiated,
     kernel_difference,
+    refuse_nan,
 )
 from pabp_torch.decoders.result import DecodeResult, tensors_of, transform
 
@@ -59,7 +60,8 @@ class Decoder(nn.Module):
     float64_kernel: ClassVar[bool] = False
     """Whether its CPU kernel takes float64 frames as they are."""
     reads_in_place: ClassVar[bool] = False
-    """Whether its CPU kernel takes ±inf, and has so little to do that copies would dominate."""
+    """Whether its CPU kernel has so little to do that checks and copies would dominate. It then
+    takes ±inf as it comes, and marks a frame with NaN by -1 iterations."""
     traceable: ClassVar[bool] = False
     """Whether its tensor operations are the same for any LLRs, as `torch.jit.trace` needs."""
     compresses: bool = False
@@ -127,11 +129,16 @@ class Decoder(nn.Module):
         llr = as_llr_tensor(llr, self.code.n_bits)
         backend = self._choose_backend(llr)
         frames = llr.reshape(-1, self.code.n_bits)
-        size = self._chunk_size(frames, backend)
+        in_place = backend == "kernel" and self._needs_no_copy(frames)
+        if not in_place:
+            refuse_nan(llr)
+        size = len(frames) if in_place else self._chunk_size(frames, backend)
         if len(frames) <= size:
             result = self._decode_chunk(frames, backend)
         else:
             result = self._decode_chunks(frames, backend, size)
+        if in_place and result.iterations.numpy().min(initial=0) < 0:
+            refuse_nan(llr)
         if llr.ndim == 2:
             return result
         return transform(result, lambda field: field.reshape((*llr.shape[:-1], *field.shape[1:])))
@@ -194,7 +201,7 @@ class Decoder(nn.Module):
         return self.code.n_bits
 
     def _chunk_size(self, frames: Tensor, backend: str) -> int:
-        if backend == "triton" or (backend == "kernel" and self._needs_no_copy(frames)):
+        if backend == "triton":
             return len(frames)
         if backend == "kernel":
             return max(1, CHUNK_ELEMENTS // self._kernel_elements())

@@ -29,7 +29,7 @@ def has_tangent(tensor: Tensor) -> bool:
 
 
 def as_llr_tensor(llr: Any, n_bits: int) -> Tensor:
-    """`llr` as a real tensor [..., n_bits] without NaN, sharing its memory where it can."""
+    """`llr` as a real tensor [..., n_bits], sharing its memory where it can."""
     if not isinstance(llr, Tensor):
         array = np.asarray(llr)
         if array.dtype.kind not in "fiubc":
@@ -43,11 +43,14 @@ def as_llr_tensor(llr: Any, n_bits: int) -> Tensor:
             f"The code has {n_bits} bits, so LLRs must have shape [..., {n_bits}], "
             f"not {list(llr.shape)}."
         )
+    return llr
+
+
+def refuse_nan(llr: Tensor) -> None:
     if llr.is_floating_point() and llr.numel() and holds_data(llr) and _has_nan(llr.detach()):
         index = llr.isnan().any(-1).nonzero()[0].tolist() or [0]
         frame = index[0] if len(index) == 1 else tuple(index)
         raise ValueError(f"The LLRs of frame {frame} hold NaN; use 0 for an unknown bit.")
-    return llr
 
 
 def _has_nan(llr: Tensor) -> bool:

@@ -15,6 +15,7 @@ from torch import Tensor
 from pabp_torch._constants import KNOWN_LLR, LARGEST, SATURATED
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.result import DecodeResult, transform
+from pabp_torch.kernels.saturation import may_saturate
 
 Values = Any
 """A tensor or a NumPy array."""
@@ -26,7 +27,7 @@ def decode_compressed(
     """`decode` the compressed `llr` [batch, n], and give its soft output the input's scale."""
     checks = decoder.decoded_code.n_bits - decoder.decoded_code.k_bits
     on_kernels = isinstance(llr, np.ndarray)
-    if not decoder.compresses or (on_kernels and not _may_change(llr, checks)):
+    if not decoder.compresses or (on_kernels and not may_saturate(llr, checks)):
         return decode(llr)
     compressed = _compress(llr, checks)
 
@@ -71,12 +72,3 @@ def _expand(output: Values, compressed: Values, llr: Values) -> Values:
     xp = torch if isinstance(llr, Tensor) else np
     kept = (compressed != llr) & ((output < 0) == (llr < 0))
     return xp.where(kept, output + (llr - compressed), output)
-
-
-def _may_change(llr: np.ndarray, checks: int) -> bool:
-    """False if `_compress` would leave `llr` as it is. This is much quicker."""
-    largest = max(llr.max(initial=0), -llr.min(initial=0))
-    if not SATURATED <= largest <= LARGEST:
-        return largest > LARGEST
-    weak = (llr < SATURATED) & (llr > -SATURATED) & (llr != 0)
-    return np.einsum("fn->f", weak.view(np.uint8), dtype=np.int32).min() < checks

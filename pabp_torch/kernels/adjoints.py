@@ -8,13 +8,14 @@ such join in PULL, and `backward` replaces it by the gradient of what each bit s
 from typing import NamedTuple
 
 from pabp_torch.kernels.jit.compiler import Array, inline, part, stage
-from pabp_torch.kernels.jit.elementary import log
+from pabp_torch.kernels.jit.elementary import clamp, log
 from pabp_torch.kernels.jit.simd import (
     LANES,
     Lanes,
     broadcast,
     load,
     load_mask,
+    minimum,
     store,
     swap_halves,
     swap_neighbours,
@@ -24,8 +25,9 @@ from pabp_torch.kernels.jit.simd import (
 from pabp_torch.kernels.packed import get_bit
 from pabp_torch.kernels.rules import MinSum, Rule, SumProduct, join_other_lanes
 
-MESSAGE, SLOPE, PULL, _INPUT, _BEFORE, _PULL_BEFORE = range(6)
-LINES = 6
+MESSAGE, SLOPE, PULL, _INPUT, _STEEPNESS, _BEFORE, _PULL_BEFORE = range(7)
+LINES = 7
+_SURE = 1e30  # A belief can overflow, and infinity times 0 is NaN.
 
 Dual = tuple[Lanes, Lanes]
 """A product, and its derivative when each factor moves by its pull."""
@@ -41,15 +43,21 @@ class SumProductAdjoint(NamedTuple):
         rule, inputs, before = self.rule, lines[_INPUT], lines[_BEFORE]
         joined = rule.known_zero()
         for j in range(0, len(heard), LANES):
-            store(inputs, j, where(load_mask(check, j), rule.soft_bit(load(heard, j)), 1.0))
+            # The probabilities of 0 and 1 give the soft bit's slope without cancelling.
+            odds, edges = minimum(load(heard, j), _SURE), load_mask(check, j)
+            one = 1 / (1 + odds)
+            store(inputs, j, where(edges, 1 - 2 * one, 1.0))
+            store(lines[_STEEPNESS], j, where(edges, 2 * one * (odds * one), 0.0))
             store(before, j, joined)
             joined *= load(inputs, j)
         after, cap = join_other_lanes(rule, joined), 1 - 2 / (rule.odds_limit + 1)
         for j in range(len(heard) - LANES, -1, -LANES):
             others = load(before, j) * after
             after *= load(inputs, j)
-            store(lines[MESSAGE], j, log(rule.message(others, 1.0)))
-            store(lines[SLOPE], j, where(abs(others) < cap, 2 / ((1 - others) * (1 + others)), 0.0))
+            capped = clamp(others, cap)
+            inverse = 1 / ((1 - capped) * (1 + capped))
+            store(lines[MESSAGE], j, log((1 + capped) * (1 + capped) * inverse))
+            store(lines[SLOPE], j, where(abs(others) < cap, 2 * inverse, 0.0))
 
     @stage
     def backward(self, heard: Array, check: Array, lines: Array) -> None:
@@ -66,9 +74,7 @@ class SumProductAdjoint(NamedTuple):
         for j in range(len(heard) - LANES, -1, -LANES):
             _, pull = _times((load(lines[_BEFORE], j), load(lines[_PULL_BEFORE], j)), after)
             after = _times(after, (load(inputs, j), load(pulls, j)))
-            wrong = 1 / (1 + load(heard, j))
-            slope = 2 * wrong * where(wrong > 0.5, load(heard, j) * wrong, 1 - wrong)
-            store(pulls, j, where(load_mask(check, j), pull * slope, 0.0))
+            store(pulls, j, pull * load(lines[_STEEPNESS], j))
 
 
 @inline

@@ -104,17 +104,17 @@ NO_CORRECTOR = Corrector._make([0, 0, *_NO_TABLES, *_scratch(0, 0, 0)])
 def decode_frames(
     corrector: Corrector, llr: Array, bits: Array, output: Array, valid: Array, iterations: Array
 ) -> None:
-    """Decode `llr` [frames, n_bits] into the other arrays."""
+    """Decode `llr` [frames, n_bits] into the other arrays. A frame with NaN gets -1 iterations."""
     for frame in range(len(llr)):
         channel, word, soft = llr[frame], bits[frame], output[frame]
         # One pass over the input, which is rarely in the cache. The few errors are mended after it.
-        any_erased = False
+        unusual = False
         for i in range(len(word)):
             word[i] = channel[i] < 0
-            any_erased |= channel[i] == 0
+            unusual |= not abs(channel[i]) > 0
             magnitude = min(max(abs(channel[i]), float32(SMALLEST_LLR)), float32(LLR_LIMIT))
             soft[i] = -magnitude if channel[i] < 0 else magnitude
-        erased = find_erasures(corrector, channel) if any_erased else 0
+        erased = find_erasures(corrector, channel) if unusual else 0
         clean = find_syndromes(corrector, word)
         count = 0 if clean else solve(corrector, erased)
         _add_errors(corrector, word, count)
@@ -123,6 +123,9 @@ def decode_frames(
             for i in range(first, first + corrector.symbol_bits):
                 soft[i] = abs(soft[i]) * float32(1 - 2 * np.int32(word[i]))
         valid[frame], iterations[frame] = count >= 0, not clean
+        for i in range(len(word) if unusual else 0):
+            if np.isnan(channel[i]):
+                iterations[frame] = -1
 
 
 @stage

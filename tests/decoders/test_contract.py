@@ -153,6 +153,8 @@ def test_bad_llrs_are_named():
     llr[1, 2, 5] = torch.nan
     with pytest.raises(ValueError, match=r"frame \(1, 2\) hold NaN"):
         decoder(llr)
+    with pytest.raises(ValueError, match=r"frame \(1, 2\) hold NaN"):
+        build("bm")(llr)
     with pytest.raises(ValueError, match="frame 5 hold NaN"):
         decoder(llr.flatten(0, 1).half())
     with pytest.raises(ValueError, match=r"\[\.\.\., 21\], not \[4, 20\]"):
