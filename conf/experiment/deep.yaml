@@ -15,4 +15,9 @@ curves:
 
   - {code: rs31_25, decoder: hd_pabp, label: HD-P-ABP, ebn0_db: [5.25, 5.5], min_errors: 50}
   - {code: bch127_92, decoder: hd_pabp, label: HD-P-ABP, ebn0_db: [4.75, 5.25], min_errors: 50}
-  - {code: ebch128_64, decoder: hd_pabp, label: HD-P-ABP, ebn0_db: [4.5, 4.75], min_errors: 50}
+  - code: ebch128_64
+    decoder: hd_pabp
+    label: HD-P-ABP
+    ebn0_db: [4.5, 4.75]
+    min_errors: 50
+    max_frames: 101_838
