@@ -113,8 +113,7 @@ class AdaptiveBP(IterativeDecoder):
             self._assistance = Assistance(self.decoded_code, outliers)
             self._trust = self._surprise_at(_MISCORRECTION_RISK), self._surprise_at(_OUTLIER_RISK)
         self._keeps_words = doubts or hard_assist
-        shortened = max_steps is not None and schedule in DYNAMIC_SCHEDULES
-        self.revision = 2 if hard_assist or shortened or (doubts and self.early_stop) else 1
+        self.revision = 2 if hard_assist or schedule in DYNAMIC_SCHEDULES else 1
 
         self.ranking, self.update = _module("ranking", ranking), _module("update", update)
         if ranking is not None or update is not None:

@@ -1,13 +1,11 @@
 """Exact bitwise decoding of codes with few checks."""
 
 import numpy as np
-import torch
 from torch import Tensor
-from torch.utils.checkpoint import checkpoint
 
 from pabp_torch import _checks
 from pabp_torch._constants import LLR_LIMIT
-from pabp_torch._device import constant, holds_data
+from pabp_torch._device import constant
 from pabp_torch.codes import Code, LinearCode, gf2
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.result import DecodeResult, from_arrays
@@ -19,8 +17,6 @@ from pabp_torch.tensor.judges import FirstCodeword
 MAX_CHECKS = 24
 MAX_BYTES = 1 << 31
 """For the tables of one thread."""
-# The backward pass keeps the tables of a frame if they have no more entries than this.
-_KEPT_ENTRIES = 1 << 18
 
 
 class MaximumPosterior(Decoder):
@@ -85,20 +81,7 @@ class MaximumPosterior(Decoder):
         )
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
-        arguments = llr, self._columns, len(self._trellis.pivots)
-        large = llr.shape[1] * self._tensor_elements() > _KEPT_ENTRIES
-        if large and llr.requires_grad and holds_data(llr) and len(llr):
-            frames = llr.split(
-                max(1, 16 * _KEPT_ENTRIES // (llr.shape[1] * self._tensor_elements()))
-            )
-            extrinsic = torch.cat(
-                [
-                    checkpoint(tensor.extrinsic, x, *arguments[1:], use_reentrant=False)
-                    for x in frames
-                ]
-            )
-        else:
-            extrinsic = tensor.extrinsic(*arguments)
+        extrinsic = tensor.extrinsic(llr, self._columns, len(self._trellis.pivots))
         extrinsic = extrinsic.clamp(-self._limit, self._limit)
         output = llr + extrinsic
         judge = FirstCodeword(constant(self.decoded_code.independent_checks, llr))

@@ -7,9 +7,10 @@ import numpy as np
 from torch import Tensor
 
 from pabp_torch import _checks
-from pabp_torch._constants import LIST_MARGIN
+from pabp_torch._constants import LIST_MARGIN, WEIGHTS
 from pabp_torch._device import constant
-from pabp_torch.codes import AlgebraicCode, Code
+from pabp_torch.codes import AlgebraicCode, Code, LinearCode
+from pabp_torch.codes.spectrum import log_spectrum, random_spectrum
 from pabp_torch.decoders.assistance import NO_ALGEBRA, OUTLIERS, Assistance
 from pabp_torch.decoders.inputs import is_differentiated
 from pabp_torch.decoders.iterative import MAX_ITERATIONS
@@ -195,6 +196,7 @@ class SearchingBP(ListDecoder):
         self._effort = Effort(
             list_size=_checks.integer("list_size", list_size, 1, MAX_LIST_SIZE),
             tolerance=_checks.number("tolerance", tolerance, 0, 1),
+            clean=_clean_channel(self.decoded_code),
             restart_after=restart_after,
             perturbations=np.exp(deviation * random.standard_normal(shape, np.float32)),
         )
@@ -240,3 +242,13 @@ class SearchingBP(ListDecoder):
             lambda: (schedule_forms("layered").new_kernel(self._matrix, n_bits), new_judge()),
         )
         return {"bits": output.bits, "llr": output.llr, "iterations": output.iterations}
+
+
+def _clean_channel(code: LinearCode) -> tuple[float, float]:
+    """The Bhattacharyya parameter z at which the union bound is 1e-3, and its power in z there."""
+    spectrum, log_z = log_spectrum(code, WEIGHTS - 2), np.linspace(-12, 0, 97)
+    weights = np.arange(1, code.n_bits + 1)
+    counts = np.append(spectrum[1:], random_spectrum(code, weights[len(spectrum) - 1 :]))
+    logs = np.array([np.logaddexp.reduce(counts + weights * each) for each in log_z])
+    place = min(max(int(np.searchsorted(logs, math.log(1e-3))), 1), len(logs) - 1)
+    return math.exp(log_z[place]), float(np.diff(logs)[place - 1] / np.diff(log_z)[0])

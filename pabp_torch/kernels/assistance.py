@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from pabp_torch._constants import KNOWN_LLR
 from pabp_torch.kernels.frame import Frame, is_codeword
 from pabp_torch.kernels.jit.compiler import Array, inline, part, stage
 from pabp_torch.kernels.judges import Cheapest
@@ -55,11 +56,13 @@ class Assistant(NamedTuple):
 
     @stage
     def _consider(self, frame: Frame, erased: int) -> bool:
-        """Returns whether the algebraic decoder has found a word."""
+        """Returns whether the algebraic decoder has found a word that keeps the known bits."""
         cheapest, algebra = self.cheapest, self.algebra
         if not algebra.correct(frame.llr, cheapest.word, erased):
             return False
         cost, outliers = algebra.price(cheapest.word, frame.channel, algebra.rarity)
+        if cost >= KNOWN_LLR:
+            return False
         if cheapest.keep(cost):
             surprise = cheapest.surprise(cost)
             self.trusted[0] |= surprise < self.trusted_surprise or (

@@ -9,7 +9,13 @@ import numpy as np
 
 from pabp_torch._paths import atomic_write, remove_drafts
 from pabp_torch.simulation.archive import set_aside
-from pabp_torch.simulation.identity import completed, differences, identity_of, supersedes
+from pabp_torch.simulation.identity import (
+    completed,
+    differences,
+    identity_of,
+    may_have_saturated,
+    supersedes,
+)
 from pabp_torch.simulation.monte_carlo import Point
 from pabp_torch.simulation.results import RESULTS_FILE, Row, result_row, write_rows
 from pabp_torch.simulation.state import STATE_FILE, State, load_state, save_state
@@ -79,7 +85,11 @@ class SweepFolder(Ledger):
 
     def _resume(self, state: State) -> None:
         stored = completed(state.identity, self._identity, self._worker.decoder)
-        if supersedes(self._identity, stored):
+        levels = [point.ebn0_db for point in state.points]
+        saturated = "revision" not in state.identity and may_have_saturated(self._worker, levels)
+        if supersedes(self._identity, stored) or (
+            saturated and not differences(stored, self._identity)
+        ):
             self.archive = set_aside(self.path, stored["revision"])
         elif changes := differences(stored, self._identity):
             raise ValueError(

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.catalog import CLASSES
 from pabp_torch.decoders.iterative import IterativeDecoder
 from pabp_torch.decoders.presets import default_options
+from pabp_torch.simulation.channel import llr_deviation
 from pabp_torch.simulation.foreign import ForeignDecoder
 from pabp_torch.simulation.worker import Worker
 
@@ -50,10 +52,19 @@ def is_preset(decoder: Decoder) -> bool:
 
 def revision_of(worker: Worker) -> int:
     parts = [part for part in worker.decoder.modules() if isinstance(part, Decoder)]
-    # Belief propagation once took large LLRs as they came. Only a quantizer makes wrong ones.
-    compresses = any(isinstance(part, IterativeDecoder) for part in parts)
-    saturated = compresses and worker.channel.top_level >= SATURATED
+    # Belief propagation once took large LLRs as they came, also the wrong ones of a quantizer.
+    saturated = _compresses(worker) and worker.channel.top_level >= SATURATED
     return max(part.revision for part in parts) + saturated
+
+
+def may_have_saturated(worker: Worker, levels: Iterable[float]) -> bool:
+    """Whether true LLRs at these Eb/N0 are so large that version 0.1 decoded them otherwise."""
+    mean_llr = llr_deviation(max(levels, default=-math.inf), worker.decoder.code.rate) ** 2 / 2
+    return _compresses(worker) and worker.channel.llr_bits is None and mean_llr >= SATURATED
+
+
+def _compresses(worker: Worker) -> bool:
+    return any(isinstance(part, IterativeDecoder) for part in worker.decoder.modules())
 
 
 def completed(stored: Mapping[str, Any], identity: Identity, decoder: Decoder) -> Identity:

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from pabp_torch._constants import KNOWN_LLR
 from pabp_torch.tensor.algebraic import correct
 from pabp_torch.tensor.judges import Cheapest
 from pabp_torch.tensor.outliers import Algebra
@@ -43,9 +44,10 @@ class Assistant(Cheapest):
         return self._trusted[index] | self.is_codeword(llr)
 
     def _consider(self, index: Tensor, llr: Tensor, erased: Tensor | None = None) -> Tensor:
-        """Returns where the algebraic decoder has found a word."""
+        """Returns where the algebraic decoder has found a word that keeps the known bits."""
         corrected, found = correct(self._algebra.corrector, (llr < 0).byte(), erased)
         cost, outliers = self._algebra.price(corrected.bool(), self._channel[index])
+        found = found & (cost < KNOWN_LLR)
         surprise = cost + self._no_error[index]
         trusted = surprise < self._trusted_surprise
         trusted |= outliers & (surprise < self._outlier_surprise[index])

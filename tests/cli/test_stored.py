@@ -140,6 +140,15 @@ def test_a_sweep_with_saturated_llrs_starts_afresh():
         assert read_csv(Path(f"out{number}/results.csv"))[0]["revision"] == "1"
 
 
+def test_so_does_an_old_sweep_at_a_very_high_snr():
+    state = Path("turbo_pabp/state.json")
+    stored = json.loads(state.read_text())
+    stored["points"][0]["ebn0_db"] = 13.0
+    state.write_text(json.dumps(stored))
+    again("turbo_pabp")
+    assert Path("turbo_pabp", ARCHIVE).exists()
+
+
 def test_the_stored_hd_pabp_is_kept_only_by_its_own_revision():
     again("hd_pabp")
     changed = pabp.get_decoder("hd_pabp", pabp.get_code("rs15_11")).revision > 1

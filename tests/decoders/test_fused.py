@@ -95,3 +95,9 @@ def test_edge_weights_scale_the_message_of_their_own_edge():
         torch.testing.assert_close(decoder(llr).llr, expected, atol=1e-4, rtol=0)
     with pytest.raises(ValueError, match="flooding or the layered"):
         build("bp", code, edge_weights=True, schedule="shuffled")
+
+
+def test_beliefs_that_overflow_leave_the_gradients_finite():
+    code = pabp.get_code("rs31_25")
+    decoder = build("layered_pabp", code, max_iterations=5, early_stop=False)
+    assert all(x.isfinite().all() for x in gradients(decoder, noisy_frames(code, 4, 50)[1])[1])

@@ -155,13 +155,47 @@ def test_an_outlier_is_never_a_known_bit():
     assert (pabp.get_decoder("pabp_osd", code)(llr).bits[:, 0] != sent[:, 0]).all()
 
 
+@pytest.mark.parametrize(("name", "options"), [("pabp_osd", {}), ("ml", {"tolerance": 1e-4})])
+@pytest.mark.parametrize("level", [50, 127, 32767])
+def test_a_search_corrects_saturated_input_without_an_algebraic_decoder(name, options, level):
+    code = pabp.LinearCode(pabp.get_code("bch63_45").H)
+    sent, signs = one_wrong_bit(code, 30)
+    signs[:, 1] *= -1
+    assert errors_of(name, code, sent, level * signs, **options) == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [*ASSISTED[:2], ("abp", ASSISTED[1][1] | {"backend": "tensor"})], ids=str
+)
+def test_no_algebraic_word_overrules_known_bits(name, options):
+    code = pabp.get_code("rs15_11")
+    sent = noisy_frames(code, 0, 40)[0]
+    llr = 4 - 8.0 * sent
+    llr[:, :32] *= math.inf
+    for start in (32, 41, 50):
+        llr[torch.arange(40), start + torch.arange(40) * start % 8] *= -1
+    assert (pabp.get_decoder("bm", code)(llr).bits != sent)[:, :32].any(1).sum() > 3
+    assert torch.equal(pabp.get_decoder(name, code, **options)(llr).bits[:, :32], sent[:, :32])
+
+
+def test_a_miscorrection_of_hard_decisions_is_not_called_certain():
+    code = pabp.get_code("rs31_25")
+    sent = noisy_frames(code, 0, 200)[0]
+    llr = with_bursts(code, sent, 30 - 60.0 * sent, 4)
+    miscorrected = pabp.get_decoder("bm", code)(llr).valid
+    assert miscorrected.sum() > 10
+    assert pabp.get_decoder("pabp_osd", code)(llr[miscorrected]).confidence.median() < 0.9
+    listed = pabp.get_decoder("pabp_osd", code, candidates=4)(llr[miscorrected][:2])
+    assert listed.log_probabilities.isfinite().all()
+
+
 def test_a_revision_marks_the_decoders_whose_decisions_differ_from_the_first_release():
     code = pabp.get_code("rs15_11")
 
     def revision(name, **options):
         return pabp.get_decoder(name, code, **options).revision
 
-    assert revision("abp") == revision("bm") == revision("hd_pabp", stop_at="first") == 1
+    assert revision("abp") == revision("bm") == 1
     assert revision("lrbp") == revision("hd_pabp") == revision("abp", hard_assist=True) == 2
     assert revision("ml") == revision("osd") == 1
     assert (

@@ -250,6 +250,21 @@ def test_a_search_does_not_stop_early_on_a_code_with_light_words(name, options):
     assert (cost(result.bits, llr) > cost(sent, llr) + 1e-6).sum() <= 1
 
 
+def test_pabp_osd_has_no_floor_where_the_channel_is_clean():
+    code = get_code("rs31_25")
+    sent, llr = transmit(code, 7.0, 4000)
+    # Frames near failure: five errors, in a channel that hardly ever makes so many.
+    generator = torch.Generator().manual_seed(2)
+    hit = torch.rand(llr.shape, generator=generator).argsort(1) < 5
+    llr = torch.where(hit, (2.0 * sent - 1) * 6 * torch.rand(llr.shape, generator=generator), llr)
+    result, exact = (
+        pabp.get_decoder("pabp_osd", code, outliers=0)(llr),
+        pabp.get_decoder("ml", code)(llr),
+    )
+    assert torch.equal(result.bits, exact.bits)
+    assert ((1 - result.confidence) > 10 * (1 - exact.confidence) + 1e-5).sum() <= 4
+
+
 def test_pabp_osd_is_nearly_ml_and_leaves_easy_frames_early():
     code = get_code("ebch128_64")
     sent, llr = transmit(code, 2.25, 3000)

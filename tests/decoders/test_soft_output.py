@@ -8,8 +8,8 @@ import torch
 from torch.nn.functional import binary_cross_entropy_with_logits, cosine_similarity
 
 import pabp_torch as pabp
-from pabp_torch.decoders import exact
 from pabp_torch.kernels import trellis
+from pabp_torch.tensor import trellis as tensor_trellis
 from tests.frames import frame_errors, noisy_frames
 
 BACKENDS = ["kernel", "tensor"]
@@ -54,7 +54,7 @@ def test_map_equals_brute_force(name, ebn0_db, backend):
 @pytest.mark.parametrize("recomputed", [False, True])
 def test_so_does_its_gradient(ebn0_db, recomputed, monkeypatch):
     if recomputed:
-        monkeypatch.setattr(exact, "_KEPT_ENTRIES", 1000)
+        monkeypatch.setattr(tensor_trellis, "_KEPT_ENTRIES", 1000)
     code = pabp.get_code("bch15_7")
     llr, decoder = noisy_frames(code, ebn0_db, 12)[1].double(), pabp.get_decoder("map", code)
     llr[0, 0] = 0

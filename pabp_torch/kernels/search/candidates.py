@@ -36,6 +36,7 @@ _TALLY = np.dtype(
         ("best", np.float64),  # The least cost of a codeword.
         ("listed", np.float64),  # The mass of the list, in units of the best codeword's.
         ("log_words", np.float64),  # The log of the mass of all words.
+        ("bhattacharyya", np.float64),  # The channel's parameter, as this frame's LLRs show it.
         ("log_share", np.float64),  # The log of the share of that mass that is not visited.
         ("log_density", np.float64),  # The log of the density of codewords in that share.
         ("log_beyond", np.float64),  # The log of the share that the algebraic decoder leaves.
@@ -88,7 +89,7 @@ class Candidates(NamedTuple):
     @stage
     def begin(self, channel: Array) -> None:
         """Start an empty list for the padded LLRs `channel`."""
-        logs = broadcast(0.0)
+        logs = overlaps = broadcast(0.0)
         for j in range(0, len(channel), LANES):
             llr = load(channel, j)
             root = where(abs(llr) < _UNDERFLOW, exp(minimum(abs(llr), _UNDERFLOW) * -0.5), 0.0)
@@ -96,12 +97,14 @@ class Candidates(NamedTuple):
             store(self.cost, j, abs(llr))
             store(self.root, j, root)
             store(self.chance, j, mass / (1 + mass))
+            overlaps += 2 * root * (1 - load(self.chance, j))
             store_mask(self.hard, j, llr < 0)
             logs += where(mass < 1e-3, mass - 0.5 * mass * maximum(mass, 1e-9), log(1 + mass))
         tally = self.tally
         tally["log_words"] = sum_lanes(logs)
-        # The hard decision itself always counts as visited.
-        tally["log_share"] = math.log(-math.expm1(-tally["log_words"]))
+        tally["bhattacharyya"] = sum_lanes(overlaps) / len(self.everywhere)
+        # The hard decision itself always counts as visited. The other words' masses may underflow.
+        tally["log_share"] = max(math.log(-math.expm1(-tally["log_words"])), -_UNDERFLOW)
         tally["best"], tally["log_beyond"] = math.inf, 0.0
         self.wanted.clear()
         self.kept.clear()
@@ -216,6 +219,12 @@ class Candidates(NamedTuple):
             rivals, one_more = self.rivals.among_all(self.chance, self.everywhere)
             tally["log_all"], tally["log_one_more"] = math.log(rivals), math.log(one_more)
             tally["log_rivals"] = min(tally["log_rivals"], tally["log_all"])
+
+    @inline
+    def distrust_llrs(self) -> None:
+        """Take the rivals of the best codeword to be as likely as in pure noise."""
+        self.weigh_all_rivals()
+        self.tally["log_share"] = self.tally["log_density"] = self.tally["log_rivals"] = 0.0
 
     @inline
     def weigh_unvisited(

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from pabp_torch._constants import KNOWN_LLR
 from pabp_torch.kernels.frame import Frame, is_codeword, restart
 from pabp_torch.kernels.jit.compiler import Array, inline, part, stage
 from pabp_torch.kernels.jit.simd import LANES, load, store
@@ -19,6 +20,9 @@ GROWTH = 4
 PATIENCE = 16384
 """Once its lists add up to more than this, a frame's tolerance grows in proportion: the time goes
 to frames that are probably wrong, not to the last doubt about those that are probably right."""
+SHORT_LIST, STRICTEST = 1024, 1e-4
+"""In a clean channel the errors of ML are far rarer than any fixed tolerance, which would thus give
+an error floor. So until a list is this long, the tolerance shrinks with the noise, by up to this."""
 HOPELESS = 0.01
 """If the longest list had less than this chance of reaching the sent word, none is made again."""
 
@@ -26,6 +30,8 @@ HOPELESS = 0.01
 class Effort(NamedTuple):
     list_size: int
     tolerance: float
+    clean: tuple[float, float]
+    """The Bhattacharyya parameter below which the tolerance shrinks, and the power by which."""
     restart_after: int
     """Iterations from one restart to the next."""
     perturbations: Array
@@ -61,11 +67,12 @@ class Searcher(NamedTuple):
         if algebra.correct(channel, self.word, erased):
             final = algebra.has_last_word(channel, erased)
             self._list_word(channel, 0.0 if final else algebra.rarity)
-            if final:
+            if final and may_skip and found.tally["best"] < KNOWN_LLR:
+                found.distrust_llrs()
                 return True
         if erased and algebra.correct(channel, self.word, 0):
             self._list_word(channel, algebra.rarity)
-        return may_skip and found.settled(self.effort.tolerance)
+        return may_skip and self._settled()
 
     @stage
     def after_elimination(self, frame: Frame, iteration: int) -> bool:
@@ -78,7 +85,7 @@ class Searcher(NamedTuple):
             found.add_once(length, found.cost_of(length))
 
         wanted = len(found.wanted.costs)
-        if not wanted and found.settled(effort.tolerance):
+        if not wanted and self._settled():
             return True
         hopeless = iteration > 0 and found.tally["log_share"] > math.log1p(-HOPELESS)
         longest = min(FIRST_LIST, effort.list_size) if hopeless else effort.list_size
@@ -87,8 +94,11 @@ class Searcher(NamedTuple):
         while True:
             reached = self.collisions.search(basis, found, size)
             tolerance = effort.tolerance * max(1, (iteration + 1) * size / PATIENCE)
+            settled = (
+                self._settled() if size < min(SHORT_LIST, longest) else found.settled(tolerance)
+            )
             filled = found.wanted.full() or size >= min(longest, PATIENCE)
-            if reached >= found.horizon(0.0) or (filled and found.settled(tolerance)):
+            if reached >= found.horizon(0.0) or (filled and settled):
                 return True
             if size == longest:
                 return False
@@ -111,6 +121,13 @@ class Searcher(NamedTuple):
         self.report.write(index, self.found, frame.channel, frame.llr)
         return True
 
+    @inline
+    def _settled(self) -> bool:
+        """By the tolerance for a frame that has had little work."""
+        noise, (clean, power) = self.found.tally["bhattacharyya"], self.effort.clean
+        strictness = 1.0 if noise >= clean else max((noise / clean) ** power, STRICTEST)
+        return self.found.settled(strictness * self.effort.tolerance)
+
     @stage
     def _try_decision(self, frame: Frame) -> bool:
         """List the codeword that the signs of the LLRs lead to. Returns whether that settles it."""
@@ -123,7 +140,7 @@ class Searcher(NamedTuple):
         else:
             return False
         self._list_word(frame.channel, self.algebra.rarity)
-        return self.found.settled(self.effort.tolerance)
+        return self._settled()
 
     @stage
     def _list_word(self, channel: Array, rarity: float) -> None:
