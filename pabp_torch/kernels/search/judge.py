@@ -21,8 +21,8 @@ PATIENCE = 16384
 """Once its lists add up to more than this, a frame's tolerance grows in proportion: the time goes
 to frames that are probably wrong, not to the last doubt about those that are probably right."""
 SHORT_LIST, STRICTEST = 1024, 1e-4
-"""In a clean channel the errors of ML are far rarer than any fixed tolerance, which would thus give
-an error floor. So until a list is this long, the tolerance shrinks with the noise, by up to this."""
+"""In a clean channel the errors of ML are far rarer than any fixed tolerance, which would give an
+error floor. So until a list is this long, the tolerance shrinks with the noise, by up to this."""
 HOPELESS = 0.01
 """If the longest list had less than this chance of reaching the sent word, none is made again."""
 
