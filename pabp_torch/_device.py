@@ -12,7 +12,7 @@ _LARGEST_KEPT = 1 << 21
 
 def holds_data(tensor: Tensor) -> bool:
     """False where values cannot be read: while compiling, in `torch.func`, if fake or meta."""
-    if torch.compiler.is_compiling() or _is_transforming():
+    if torch.compiler.is_compiling() or is_transforming():
         return False
     return not (tensor.is_meta or isinstance(tensor, torch._subclasses.FakeTensor))
 
@@ -50,7 +50,7 @@ def constant(values: np.ndarray, like: Tensor, dtype: torch.dtype | None = None)
     return torch.from_numpy(values).to(like.device, dtype)
 
 
-def _is_transforming() -> bool:
+def is_transforming() -> bool:
     """Within `torch.func`, even a new tensor may be a wrapper that must not outlive the call."""
     return torch._C._functorch.maybe_current_level() is not None
 

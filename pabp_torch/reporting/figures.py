@@ -135,7 +135,13 @@ def _add_legend(figure: Figure, handles: dict[str, Any], width: float) -> float:
     labels = [textwrap.fill(label, int((width - handle) / letter)) for label in order]
     columns = max(1, min(len(labels), int(width / (handle + letter * max(map(len, order))))))
     entries = [handles[label] for label in order]
-    figure.legend(entries, labels, loc="lower center", ncols=columns, fontsize=9, frameon=False)
+    # Before 3.10, Matplotlib drops an entry whose label starts with "_", so those are set later.
+    shown = [label.replace("_", "-") for label in labels]
+    legend = figure.legend(
+        entries, shown, loc="lower center", ncols=columns, fontsize=9, frameon=False
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
     return row * math.ceil(sum(1 + label.count("\n") for label in labels) / columns) + 0.1
 
 

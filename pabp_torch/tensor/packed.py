@@ -3,7 +3,10 @@
 import torch
 from torch import Tensor
 
+from pabp_torch._device import is_transforming
+
 _DIAGONAL = 0x8040201008040201 - 2**64
+_VMAP_HAS_TYPE_VIEWS = torch.__version__ >= "2.13"
 
 
 def pack(bits: Tensor) -> Tensor:
@@ -16,9 +19,16 @@ def pack(bits: Tensor) -> Tensor:
 def unpack(words: Tensor, n_bits: int) -> Tensor:
     """[..., words] int64 as [..., n_bits] bool."""
     # Eight copies of each byte, of which the k-th keeps only bit k.
-    octets = dense(words).view(torch.uint8).long()
+    octets = reinterpret(dense(words), torch.uint8).long()
     spread = octets * 0x0101010101010101 & _DIAGONAL
-    return spread.view(torch.uint8).narrow(-1, 0, n_bits).bool()
+    return reinterpret(spread, torch.uint8).narrow(-1, 0, n_bits).bool()
+
+
+def reinterpret(values: Tensor, dtype: torch.dtype) -> Tensor:
+    """`values.view(dtype)`, for reading. Older versions of torch can `vmap` only over a copy."""
+    if _VMAP_HAS_TYPE_VIEWS or torch.compiler.is_compiling() or not is_transforming():
+        return values.view(dtype)
+    return torch.view_copy(values, dtype)
 
 
 def dense(values: Tensor) -> Tensor:

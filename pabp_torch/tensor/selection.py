@@ -7,6 +7,8 @@ pivot sooner, with the column's index in its low bits, so that no two are equal.
 import torch
 from torch import Tensor
 
+from pabp_torch.tensor.packed import reinterpret
+
 COLUMN_BITS = 16
 _PROMOTION = -(1 << 31 + COLUMN_BITS)
 
@@ -18,7 +20,7 @@ def by_rank(rank: Tensor) -> Tensor:
 
 def by_reliability(llr: Tensor) -> Tensor:
     # The bits of a non-negative float, read as an integer, order as the float does.
-    return by_rank(llr.detach().abs().float().view(torch.int32))
+    return by_rank(reinterpret(llr.detach().abs().float(), torch.int32))
 
 
 def by_score(score: Tensor) -> Tensor:

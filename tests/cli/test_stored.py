@@ -47,7 +47,11 @@ def legend_of(results):
 def test_a_stored_sweep_opens_whole_and_goes_on(name):
     before = read_csv(Path(name, "results.csv"))
     assert pabp.plot(name).axes[0].lines[0].get_ydata()[0] == float(before[0]["fer"])
-    assert all(old.items() <= new.items() for old, new in zip(before, again(name), strict=True))
+    for old, new in zip(before, again(name), strict=True):
+        # The last digits of an interval depend on the version of SciPy.
+        for key in [key for key in old if key.endswith(("_low", "_high"))]:
+            assert float(new[key]) == pytest.approx(float(old.pop(key)), rel=1e-12)
+        assert old.items() <= new.items()
     again(name, "min_errors=30")
     again(name, "min_errors=30", "output_dir=fresh")
     for resumed, fresh in zip(counts_in(Path(name)), counts_in(Path("fresh")), strict=True):

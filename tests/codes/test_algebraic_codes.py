@@ -115,9 +115,12 @@ def test_building_a_code_leaves_the_callers_field_alone():
 
 def test_codes_are_built_where_numba_has_no_folder_to_cache_in():
     # Allowing only NUMBA_CACHE_DIR, and leaving it empty, is like a read-only install and home.
-    settings = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": ""}
+    settings = {"NUMBA_CACHE_DIR": ""}
     program = """
 import pytest
+from numba.core.caching import CacheImpl
+locators = CacheImpl._locator_classes
+locators[:] = [each for each in locators if "UserProvided" in each.__name__]
 with pytest.raises(RuntimeError, match="cannot cache"):
     import galois
 import pabp_torch

@@ -100,6 +100,7 @@ def test_every_word_of_rs7_5(backend):
 
 
 @pytest.mark.parametrize("name", ["rs15_9", "bch15_7"])
+@pytest.mark.skipif(galois.__version__ == "0.4.6", reason="Its uncompiled decoder overflows.")
 def test_it_agrees_with_galois(name, backend):
     code = pabp.get_code(name)
     field = galois.GF(16, compile="python-calculate")

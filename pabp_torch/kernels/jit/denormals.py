@@ -23,9 +23,11 @@ def _transfer(builder: Any, instruction: str, mode: Any) -> Any:
     if not _X86:
         return mode
     slot = cgutils.alloca_once_value(builder, mode)
-    signature = ir.FunctionType(ir.VoidType(), [slot.type])
+    # The LLVM of older Numbas has typed pointers, and these instructions take one to bytes.
+    address = builder.bitcast(slot, cgutils.voidptr_t)
+    signature = ir.FunctionType(ir.VoidType(), [address.type])
     name = f"llvm.x86.sse.{instruction}"
-    builder.call(builder.module.declare_intrinsic(name, (), signature), [slot])
+    builder.call(builder.module.declare_intrinsic(name, (), signature), [address])
     return builder.load(slot)
 
 

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from pabp_torch.tensor.frame import Frames, work_of
+from pabp_torch.tensor.packed import reinterpret
 from pabp_torch.tensor.rules import Rule, Weight, check_messages
 from pabp_torch.tensor.schedules.step import Messages, Step
 
@@ -47,7 +48,7 @@ def _update(
     weight: Weight,
 ) -> Tensor:
     heard = posterior if old is None else posterior - old
-    new = check_messages(rule, heard, checks.view(torch.uint8).to(posterior.dtype), weight)
+    new = check_messages(rule, heard, reinterpret(checks, torch.uint8).to(posterior.dtype), weight)
     if selected is None:
         return new
     return new * selected if old is None else torch.where(selected, new, old)
@@ -56,6 +57,6 @@ def _update(
 def count_updates(edges: Tensor) -> Tensor:
     """The work of one message each way on `edges` [batch, M, n]."""
     # Bytes add up twenty times faster than they convert to wider integers.
-    blocks = edges.view(torch.uint8).split(255, 1)
+    blocks = reinterpret(edges, torch.uint8).split(255, 1)
     count = torch.cat([block.sum(1, dtype=torch.uint8) for block in blocks], 1).sum(1)
     return work_of(edges, check_updates=count, variable_updates=count)

@@ -12,7 +12,7 @@ from torch.nn.functional import pad
 from pabp_torch._constants import LIST_MARGIN, WIDEST_MARGIN
 from pabp_torch._deadline import check_deadline
 from pabp_torch.tensor.elimination import eliminate
-from pabp_torch.tensor.packed import pack, unpack
+from pabp_torch.tensor.packed import pack, reinterpret, unpack
 from pabp_torch.tensor.search.candidates import Candidates, Search, summarize
 from pabp_torch.tensor.search.rivals import density_beyond, density_of_all
 from pabp_torch.tensor.selection import by_reliability
@@ -148,7 +148,8 @@ def _score(basis: Basis, patterns: Tensor, places: int) -> _Scores:
     for bits in patterns.unbind(1):
         residual = residual ^ basis.columns.index_select(1, bits)
         cost = cost + basis.costs.index_select(1, bits)
-    octets = residual.contiguous().view(torch.uint8)[..., : basis.prices.shape[1]].mT.long()
+    octets = reinterpret(residual.contiguous(), torch.uint8)
+    octets = octets[..., : basis.prices.shape[1]].mT.long()
     cost = cost + basis.prices.gather(2, octets).sum(1)
     costs, winners = cost.topk(min(places, len(patterns)), largest=False)
     mass = (costs[:, :1] - cost).exp()
