@@ -81,9 +81,9 @@ def test_a_decoder_without_weights_is_refused(tmp_path):
         run("train", "decoder=bm", f"output_dir={tmp_path}")
 
 
-def test_the_kernels_are_refused_for_training(tmp_path):
+def test_a_kernel_without_a_backward_pass_is_refused_for_training(tmp_path):
     with pytest.raises(SystemExit, match="no gradients"):
-        run("train", "decoder.backend=kernel", f"output_dir={tmp_path}")
+        run("train", "decoder=hd_pabp", "decoder.backend=kernel", f"output_dir={tmp_path}")
 
 
 def test_a_batch_too_large_for_the_code_is_refused(tmp_path):

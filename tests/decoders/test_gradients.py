@@ -200,7 +200,7 @@ def test_static_shapes_on_fake_cuda_tensors(name):
 def test_compiles_as_one_graph(name):
     code = pabp.get_code("bch7_4")
     decoder = pabp.get_decoder(
-        name, code, max_iterations=2, early_stop=False, rho=1, learnable=True
+        name, code, max_iterations=2, early_stop=False, rho=1, learnable=True, backend="tensor"
     )
     llr = noisy_frames(code, 1, 8)[1].requires_grad_()
     compiled = torch.compile(decoder, fullgraph=True, backend="aot_eager")

@@ -38,9 +38,9 @@ def naive_turbo(decoder, channel):
             if options["exchange"] == "posterior":
                 told[line] = out.llr - channel[line] if out.valid else 0
             else:
-                told[line] = options["extrinsic_weight"][half] * (
-                    out.llr - channel[line] - told[line]
-                )
+                weight = options["extrinsic_weight"][half]
+                weight *= 1 if out.valid else options["failure_weight"]
+                told[line] = weight * (out.llr - channel[line] - told[line])
     return llr, options["max_iterations"]
 
 

@@ -132,10 +132,11 @@ class Dynamic(NamedTuple):
         row = int64(checks[top])
         largest, edge = _search_check(graph, row, self.shortlist.barred[top], floor)
         for i in range(count if largest < highest else 0):
-            if graph.peak[checks[i]] > largest and i != top:
-                residual, other = _search_check(graph, checks[i], self.shortlist.barred[i], largest)
-                if other != NO_EDGE:
-                    largest, row, edge = residual, int64(checks[i]), other
+            if graph.peak[checks[i]] >= largest and i != top:
+                residual, other = _search_check(graph, checks[i], self.shortlist.barred[i], floor)
+                # A tie, which is common with min-sum, goes to the check that is listed first.
+                if residual > largest or (residual == largest and i < top):
+                    largest, top, row, edge = residual, i, int64(checks[i]), other
         return row, edge
 
 
