@@ -1,6 +1,8 @@
 """The sweep as a user runs it: its overhead, its scaling over ranks, and its start."""
 
+import contextlib
 import csv
+import io
 import os
 import statistics
 import subprocess
@@ -17,6 +19,7 @@ from benchmarks.measure import Table, memory_mb, ours, source_of, time_decoder
 
 _SWEEP = str(Path(__file__).resolve().parent.parent / "scripts" / "sweep.py")
 _TWO_RANKS = ["-m", "torch.distributed.run", "--nproc-per-node=2", "--master-addr=127.0.0.1"]
+_TURNS = 6
 
 
 class Run(NamedTuple):
@@ -60,15 +63,27 @@ def sweep(seconds: float) -> Table:
         return _sweep(*keys, launcher=launcher, OMP_NUM_THREADS=str(threads))
 
     short, long = run(bare.frames // 2, 2), run(bare.frames * 5, 2)
-    (library,) = pabp.sweep(source.code, "layered_pabp", 5, None, max_frames=bare.frames * 2)
     one, two = run(bare.frames, 1), run(bare.frames * 2, 1, _TWO_RANKS)
     for label, first, second in (
         ("frames/s of the bare decoder and of a sweep, 2 threads", bare.rate, long.rate),
-        ("the same for pabp.sweep", bare.rate, library["frames_per_second"]),
+        ("the same for pabp.sweep, in turns", *_in_turns("layered_pabp", 5, seconds)),
+        ("the same with hd_pabp at 4 dB", *_in_turns("hd_pabp", 4, seconds)),
         ("frames/s of one rank and of two, 1 thread each", one.rate, two.rate),
         ("peak MB of a sweep and of one ten times longer", short.peak_mb, long.peak_mb),
     ):
         yield [label, f"{first:,.0f}", f"{second:,.0f}", f"{second / first:.2f}"]
+
+
+def _in_turns(name: str, ebn0_db: float, seconds: float) -> tuple[float, float]:
+    """The rates of a bare decoder and of its sweep. Short turns cancel the machine's drift."""
+    source, rates = source_of("rs31_25", ebn0_db), []
+    for _ in range(_TURNS):
+        bare = time_decoder(ours(source.code, name), source, 16384, seconds / 4)
+        with contextlib.redirect_stdout(io.StringIO()):
+            (row,) = pabp.sweep(source.code, name, ebn0_db, None, max_frames=bare.frames)
+        rates.append((bare.rate, row["frames_per_second"]))
+    first, second = map(statistics.mean, zip(*rates, strict=True))
+    return first, second
 
 
 def start_up(seconds: float) -> Table:

@@ -49,6 +49,10 @@ def test_the_longest_code_of_the_paper(name, ebn0_db):
     compare(name, "rs255_239", ebn0_db, 3, max_iterations=1)
 
 
+# With a weight of 1, min-sum has so many equal residuals that rounding chooses the steps.
+_MIN_SUM = {"check_rule": "min-sum", "message_weight": 0.43}
+
+
 @pytest.mark.parametrize(
     ("name", "options"),
     [
@@ -65,7 +69,7 @@ def test_the_longest_code_of_the_paper(name, ebn0_db):
         ("hd_pabp", {"max_steps": 2, "max_iterations": 3}),
         ("hd_pabp", {"keep_history": True, "local_iterations": 2}),
         ("hd_pabp", {"stop_at": "first", "degree2": True, "message_weight": 0.8}),
-        ("hd_pabp", {"min_iterations": 1, "check_rule": "min-sum", "max_iterations": 2}),
+        ("hd_pabp", {"min_iterations": 1, **_MIN_SUM, "max_iterations": 2}),
     ],
     ids=str,
 )
