@@ -18,6 +18,6 @@ curves:
     code: rs255_239
     ebn0_db: [5, 5.25, 5.5, 5.75, 6, 6.25]
   - {<<: *long, label: 'ABP, unassisted', options: {}, ebn0_db: [5, 5.25, 5.5, 5.75, 6], min_errors: 100}
-  - {<<: *long, decoder: lrbp, label: LRBP, ebn0_db: [5.5, 5.75], min_errors: 15, max_frames: 15_000}
+  - {<<: *long, decoder: lrbp, label: LRBP, ebn0_db: [5.75], min_errors: 15, max_frames: 15_000}
   - {<<: *long, decoder: hd_pabp, label: HD-P-ABP, ebn0_db: [5.5, 5.75, 6], min_errors: 25, max_frames: 30_000}
   - {<<: *long, decoder: pabp_osd, label: pabp_osd, options: {}, ebn0_db: [4.5, 4.75, 5], min_errors: 25}

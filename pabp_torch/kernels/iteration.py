@@ -73,7 +73,9 @@ def decode(
         parts = new_frame(n_bits, plan.matrix, halt), plan, rule, *new_parts()
         return lambda start, stop: belief_propagation(channel, llr, start, stop, output, *parts)
 
-    for_frames(frames, make_worker, halt)
+    # The dearest schedule takes a step for each edge, and looks at all the others in each.
+    most_work = frames * len(plan.damping) * (len(plan.matrix) * n_bits) ** 2
+    for_frames(frames, make_worker, halt, brief=most_work < 2**31)
     return output
 
 

@@ -43,13 +43,16 @@ def halted(_: Any, halt: Any) -> Any:
     return types.boolean(halt), emit
 
 
-def for_frames(count: int, make_worker: Callable[[], Worker], halt: Array | None = None) -> None:
+def for_frames(
+    count: int, make_worker: Callable[[], Worker], halt: Array | None = None, *, brief: bool = False
+) -> None:
     """Cover range(count) with calls `worker(start, stop)` on `torch.get_num_threads()` threads.
 
     `make_worker` runs once for each thread, and allocates that thread's scratch arrays.
 
     Kernels that can be slow poll `halt`. Python sees no signal while it is in a kernel, so the
-    calling thread then only watches, and sets the flag on Ctrl-C or at the deadline.
+    calling thread then only watches, and sets the flag on Ctrl-C or at the deadline. Starting a
+    thread can take a millisecond, so a call that is sure to be `brief` is not watched.
     """
     threads = min(torch.get_num_threads(), count)
     blocks = iter(_blocks(count, threads))
@@ -64,7 +67,7 @@ def for_frames(count: int, make_worker: Callable[[], Worker], halt: Array | None
     if halt is not None:
         with off_the_clock():
             workers[0](0, 0)  # Compiles here, where Ctrl-C can break in.
-    elif threads == 1:
+    if threads == 1 and (halt is None or brief):
         work(workers[0])
         return
     with ThreadPoolExecutor(threads) as pool:
