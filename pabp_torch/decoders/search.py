@@ -240,6 +240,7 @@ class SearchingBP(ListDecoder):
             self._plan,
             rule_forms("sum-product").kernel,
             lambda: (schedule_forms("layered").new_kernel(self._matrix, n_bits), new_judge()),
+            searching=True,
         )
         return {"bits": output.bits, "llr": output.llr, "iterations": output.iterations}
 

@@ -53,10 +53,12 @@ def decode(
     new_parts: Callable[[], tuple[Any, Any]],
     *,
     keep_history: bool = False,
+    searching: bool = False,
 ) -> Output:
     """Decode frames [frames, n] float32, from `llr` on, with words judged by `channel`.
 
-    `new_parts` makes a schedule and a judge, for each thread its own.
+    `new_parts` makes a schedule and a judge, for each thread its own. A `searching` judge can be
+    slow on a code of any size.
     """
     frames, n_bits = llr.shape
     output = Output(
@@ -75,7 +77,7 @@ def decode(
 
     # The dearest schedule takes a step for each edge, and looks at all the others in each.
     most_work = frames * len(plan.damping) * (len(plan.matrix) * n_bits) ** 2
-    for_frames(frames, make_worker, halt, brief=most_work < 2**31)
+    for_frames(frames, make_worker, halt, brief=most_work < 2**31 and not searching)
     return output
 
 
