@@ -6,23 +6,28 @@ are passed over without a search. It starts from the previous matrix, and a row 
 leads it costs no XOR.
 """
 
+import numpy as np
+
 from pabp_torch.kernels.frame import Frame
 from pabp_torch.kernels.jit.compiler import Array, inline, stage
 from pabp_torch.kernels.jit.simd import (
     LANES,
     broadcast,
+    count_lanes,
     lane_numbers,
     least,
     load,
     load_mask,
     minimum,
     store,
-    total,
+    store_whole,
     where,
 )
 from pabp_torch.kernels.packed import WORDS_PER_VECTOR, get_bit
 
 _LAST = 2**31 - 1
+# If the compiler saw that all lanes are equal, it would test them as scalars, which is slower.
+_SINGLE_BITS = np.repeat(1 << np.arange(32)[:, None], LANES, 1).astype(np.int32)
 
 
 @inline
@@ -44,17 +49,38 @@ def _reduce(matrix: Array, pivots: Array, priority: Array, holders: Array) -> No
 
 @inline
 def _leading_column(row: Array, priority: Array) -> int:
-    best, start = broadcast(_LAST), broadcast(0)
+    best, leaders, columns = broadcast(_LAST), broadcast(0), lane_numbers()
     for j in range(0, len(priority), LANES):
-        keys = where(load_mask(row, j), load(priority, j), _LAST)
-        start = where(keys < best, j, start)
-        best = minimum(keys, best)
-    return least(where(best == least(best), start + lane_numbers(), _LAST))
+        keys, ones = load(priority, j), load_mask(row, j)
+        leaders = where(ones & (keys < best), columns, leaders)
+        best = where(ones, minimum(keys, best), best)
+        columns += LANES
+    return least(where(best == least(best), leaders, _LAST))
 
 
 @inline
 def _clear_column(matrix: Array, row: int, column: int, holders: Array) -> None:
-    # Listing the rows first avoids a branch that no processor can predict.
+    # Both ways avoid a branch on each row's bit, which no processor can predict.
+    if matrix.shape[1] == WORDS_PER_VECTOR:
+        _add_by_masks(matrix, row, column)
+    else:
+        _add_by_list(matrix, row, column, holders)
+
+
+@inline
+def _add_by_masks(matrix: Array, row: int, column: int) -> None:
+    """For rows of one vector: every row gets the addend, or zeros."""
+    rows, addend = matrix.reshape(matrix.size), load(matrix[row], 0)
+    words, bit = rows.view(np.int32)[column >> 5 :], load(_SINGLE_BITS[column & 31], 0)
+    for other in range(len(matrix)):
+        target = load(rows, other * WORDS_PER_VECTOR)
+        holds = (bit & words[other * LANES]) != 0
+        store_whole(rows, other * WORDS_PER_VECTOR, where(holds, target ^ addend, target))
+    store(matrix[row], 0, addend)
+
+
+@inline
+def _add_by_list(matrix: Array, row: int, column: int, holders: Array) -> None:
     count = 0
     for other in range(len(matrix)):
         holders[count] = other
@@ -74,11 +100,10 @@ def _sort_rows(matrix: Array, pivots: Array, priority: Array, spare: Array, scra
     for row in range(len(pivots)):
         keys[row], columns[row] = priority[pivots[row]], pivots[row]
     for row in range(len(pivots)):
-        earlier = broadcast(0)
+        place = 0
         for j in range(0, len(keys), LANES):
             bound = keys[row] - where(load(columns, j) < columns[row], -1, 0)
-            earlier -= where(load(keys, j) < bound, -1, 0)
-        place = total(earlier)
+            place += count_lanes(load(keys, j) < bound)
         pivots[place] = columns[row]
         copy_row(spare[place], matrix[row])
     copy_rows(matrix, spare)
@@ -92,8 +117,8 @@ def copy_row(target: Array, source: Array) -> None:
 
 @inline
 def copy_rows(target: Array, source: Array) -> None:
-    for row in range(len(target)):
-        copy_row(target[row], source[row])
+    for word in range(0, target.size, WORDS_PER_VECTOR):
+        store(target[0], word, load(source[0], word))
 
 
 @stage

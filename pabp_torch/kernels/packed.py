@@ -3,9 +3,12 @@
 import numpy as np
 
 from pabp_torch.kernels.jit.compiler import Array, inline, int64
-from pabp_torch.kernels.jit.simd import popcount, trailing_zeros
+from pabp_torch.kernels.jit.simd import LANES, load, popcount, store
 
 WORDS_PER_VECTOR = 4
+# For each byte, the places of its ones, and then those of its zeros.
+_OCTETS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little")
+_ONES_OF_OCTET = np.argsort(1 - _OCTETS, kind="stable").astype(np.int32)
 
 
 def pack(bits: Array) -> Array:
@@ -46,22 +49,33 @@ def overlap(a: Array, b: Array) -> int:
 
 
 @inline
+def parity(a: Array, b: Array) -> int:
+    """The `overlap` modulo 2."""
+    both = np.uint64(0)
+    for start in range(0, len(a), WORDS_PER_VECTOR):
+        for offset in range(WORDS_PER_VECTOR):
+            both ^= a[np.uint64(start + offset)] & b[np.uint64(start + offset)]
+    return popcount(both) & 1
+
+
+@inline
 def satisfies(checks: Array, word: Array) -> bool:
     """Whether the packed `word` meets every row of `checks`."""
     for row in range(len(checks)):  # noqa: SIM110
-        if overlap(checks[row], word) & 1:
+        if parity(checks[row], word):
             return False
     return True
 
 
 @inline
-def list_ones(words: Array, columns: Array) -> int:
-    """Write the set columns to the start of `columns`, and return how many there are."""
-    count = 0
-    for word in range(len(words)):
-        rest = words[word]
-        while rest:
-            columns[count] = 64 * word + trailing_zeros(rest)
-            rest &= rest - np.uint64(1)
-            count += 1
+def list_ones(words: Array, n_bits: int, columns: Array) -> int:
+    """Write the set columns to `columns`, and return how many there are.
+
+    The next vector of `columns` is overwritten too.
+    """
+    octets, count = words.view(np.uint8), 0
+    for start in range(0, n_bits, LANES):
+        octet = octets[start >> 3]
+        store(columns, count, load(_ONES_OF_OCTET[octet], 0) + start)
+        count += popcount(np.uint64(octet))
     return count

@@ -4,14 +4,15 @@ A rule has two currencies. A *belief* is an LLR in the form that is cheapest to 
 bit* is an LLR in the form that is cheapest to `join`, that is, to combine across a parity check.
 
 A *summary* of a check's soft bits is two numbers from which any of its messages follows at once.
-The dynamic schedules need it, since they compare many messages and send one.
+The dynamic schedules need it, since they compare many messages and send one. Its *reach* grows
+with every change of an input, and bounds how far the messages have moved since.
 """
 
 import math
 from typing import NamedTuple
 
 from pabp_torch.kernels.jit.compiler import Array, inline, part
-from pabp_torch.kernels.jit.elementary import clamp, exp, log
+from pabp_torch.kernels.jit.elementary import clamp, exp, larger, log, smaller
 from pabp_torch.kernels.jit.simd import (
     LANES,
     Lanes,
@@ -19,6 +20,7 @@ from pabp_torch.kernels.jit.simd import (
     bits_of,
     broadcast,
     from_bits,
+    least,
     load,
     maximum,
     minimum,
@@ -69,8 +71,8 @@ class SumProduct(NamedTuple):
 
     @inline
     def distance(self, a: Lanes, b: Lanes) -> Lanes:
-        """The belief of |llr(a) - llr(b)|, or NaN where `b` is."""
-        return maximum(a, b) / minimum(a, b)
+        """The belief of |llr(a) - llr(b)|."""
+        return larger(a, b) / smaller(a, b)
 
     @inline
     def near_overflow(self, lowest: Lanes, highest: Lanes) -> bool:
@@ -104,14 +106,47 @@ class SumProduct(NamedTuple):
         return (belief - sent) / (belief + sent) + _TINY
 
     @inline
-    def summarize(self, soft_bits: Array) -> Summary:
+    def move(self, belief: Lanes, prior: float, extrinsic: float, change: Lanes) -> Lanes:
+        """The `belief` of `prior` + `extrinsic`, after a `change` of the latter."""
+        moved = belief * change
+        if self.near_overflow(moved, moved):
+            return self.belief(prior + (extrinsic + self.llr(change)))
+        return moved
+
+    @inline
+    def summarize(self, soft_bits: Array, count: int) -> Summary:
+        """The product of all, and the least magnitude."""
         product = load(soft_bits, 0)
-        for j in range(LANES, len(soft_bits), LANES):
+        weakest = bits_of(abs(product))
+        for j in range(LANES, count, LANES):
             product *= load(soft_bits, j)
+            weakest = minimum(weakest, bits_of(abs(load(soft_bits, j))))
         product *= swap_halves(product)
         product *= swap_pairs(product)
         product *= swap_neighbours(product)
-        return product, product
+        return product, from_bits(broadcast(least(weakest)))
+
+    @inline
+    def reach(self, summary: Summary) -> Lanes:
+        """No soft bit that the check would send is larger."""
+        return minimum(maximum(abs(summary[0]) / summary[1], _TINY), 1.0)
+
+    @inline
+    def drift(self, reach: Lanes, old: Lanes, new: Lanes) -> Lanes:
+        """`reach`, plus the most that those soft bits move as an input goes from `old` to `new`."""
+        return minimum(reach + abs((new - old) * (reach / old)), 2.0)
+
+    @inline
+    def may_attain(
+        self, level: float, peak: Lanes, origin: Lanes, reach: Lanes, weight: float
+    ) -> Lanes:
+        """Whether a residual of `peak` can have grown to `level` since the reach was `origin`.
+
+        The LLR of a message has moved by at most x = 2 (reach - origin) / room, and its weighted
+        likelihood ratio by a factor of at most 1 / (1 - weight x).
+        """
+        room = maximum(1 - reach, 0.0) * (1 + origin)
+        return peak * room >= level * (room - (reach - origin) * (weight + weight))
 
     @inline
     def others(self, summary: Summary, own: Lanes) -> Lanes:
@@ -123,9 +158,25 @@ class SumProduct(NamedTuple):
         """The `distance` of the message that the check would send now from the one `sent`."""
         if weight != 1:
             return self.distance(self.weighted(self.others(summary, own), weight), sent)
-        # The message is zero / one. As a fraction, it takes one division in place of three.
-        zero, one, least = abs(own + summary[0]), abs(own - summary[0]), 1 / self.odds_limit
-        return self.distance(maximum(zero, least * one), maximum(one, least * zero) * sent)
+        zero, one = self._fraction(summary, own)
+        return self.distance(zero, one * sent)
+
+    @inline
+    def replace(
+        self, summary: Summary, own: Lanes, sent: Lanes, weight: float
+    ) -> tuple[Lanes, Lanes]:
+        """The message that the check would send now, and its change from the one `sent`."""
+        if weight != 1:
+            message = self.weighted(self.others(summary, own), weight)
+            return message, message / sent
+        zero, one = self._fraction(summary, own)
+        return zero / one, zero / (one * sent)
+
+    @inline
+    def _fraction(self, summary: Summary, own: Lanes) -> tuple[Lanes, Lanes]:
+        """The unweighted message as a fraction, which saves two divisions in a row."""
+        zero, one, low = abs(own + summary[0]), abs(own - summary[0]), 1 / self.odds_limit
+        return larger(zero, low * one), larger(one, low * zero)
 
     @inline
     def _odds(self, soft_bit: Lanes) -> Lanes:
@@ -194,13 +245,33 @@ class MinSum(NamedTuple):
         return belief - sent
 
     @inline
-    def summarize(self, soft_bits: Array) -> Summary:
+    def move(self, belief: Lanes, prior: float, extrinsic: float, change: Lanes) -> Lanes:
+        return prior + (extrinsic + change)
+
+    @inline
+    def summarize(self, soft_bits: Array, count: int) -> Summary:
         """The join of all, and the magnitude that it would have without the weakest."""
         joined = second = self.known_zero()
-        for soft_bit in soft_bits:
+        for soft_bit in soft_bits[:count]:
             second = minimum(second, maximum(abs(joined), abs(soft_bit)))
             joined = self.join(joined, broadcast(soft_bit))
         return joined, second
+
+    @inline
+    def reach(self, summary: Summary) -> Lanes:
+        """No message moves by more than an input does, so the reach is the sum of those moves."""
+        return broadcast(0.0)
+
+    @inline
+    def drift(self, reach: Lanes, old: Lanes, new: Lanes) -> Lanes:
+        return reach + abs(new - old)
+
+    @inline
+    def may_attain(
+        self, level: float, peak: Lanes, origin: Lanes, reach: Lanes, weight: float
+    ) -> Lanes:
+        # Residuals often tie at this bound exactly, and rounding must not hide that.
+        return 1.001 * (peak + weight * reach) >= level
 
     @inline
     def others(self, summary: Summary, own: Lanes) -> Lanes:
@@ -211,6 +282,13 @@ class MinSum(NamedTuple):
     @inline
     def residual(self, summary: Summary, own: Lanes, sent: Lanes, weight: float) -> Lanes:
         return abs(weight * self.others(summary, own) - sent)
+
+    @inline
+    def replace(
+        self, summary: Summary, own: Lanes, sent: Lanes, weight: float
+    ) -> tuple[Lanes, Lanes]:
+        message = weight * self.others(summary, own)
+        return message, message - sent
 
 
 Rule = SumProduct | MinSum

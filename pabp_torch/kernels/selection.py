@@ -14,6 +14,7 @@ from pabp_torch.kernels.jit.simd import (
     LANES,
     bits_of,
     broadcast,
+    count_lanes,
     greatest,
     lane_numbers,
     least,
@@ -89,10 +90,10 @@ def _promote_least_reliable(priority: Array, count: int) -> None:
 
 @inline
 def _count_below(priority: Array, bound: int) -> int:
-    counts = broadcast(0)
+    count = 0
     for j in range(0, len(priority), LANES):
-        counts -= where(load(priority, j) < bound, -1, 0)
-    return total(counts)
+        count += count_lanes(load(priority, j) < bound)
+    return count
 
 
 @stage

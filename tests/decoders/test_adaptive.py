@@ -84,6 +84,35 @@ def test_back_ends_agree_on_rows_of_several_words(name, code_name, ebn0_db):
     assert torch.equal(kernel.work, tensor.work)
 
 
+@pytest.mark.parametrize(
+    ("name", "code_name", "erased", "options"),
+    [
+        ("hd_pabp", "rs31_25", 0, {}),
+        ("hd_pabp", "rs63_55", 0, {"message_weight": 1.4}),
+        ("hd_pabp", "bch63_45", 17, {"min_residual": 0.01}),
+        ("hd_pabp", "bch63_45", 0, {"check_rule": "min-sum", "message_weight": 0.5}),
+        ("hd_pabp", "bch63_45", 0, {"local_iterations": 2, "max_iterations": 2, "max_steps": 60}),
+        ("lrbp", "bch63_45", 0, {"min_residual": 0.2}),
+        ("dp_rbp", "bch63_45", 0, {"min_residual": 0.2}),
+    ],
+    ids=str,
+)
+def test_the_kernel_skips_only_checks_that_a_full_search_would_not_choose(
+    name, code_name, erased, options
+):
+    code = pabp.get_code(code_name)
+    _, llr = noisy_frames(code, 0.5, 16)  # Reliable bits would have nearly equal residuals.
+    llr = (64 * llr).round() / 64  # Min-sum is then exact, and so are its many ties.
+    llr[:, :erased] = 0
+    options = {"max_iterations": 1, "early_stop": False, "max_steps": 150} | options
+    kernel = pabp.get_decoder(name, code, backend="kernel", **options)(llr)
+    searched = pabp.get_decoder(name, code, backend="tensor", **options)(llr.double())
+    # One other choice would change all later ones. Rounding may decide a near tie in a frame.
+    assert searched.work[:, 2].min() > 1000
+    assert (kernel.work != searched.work).any(1).sum() <= 1
+    assert ((kernel.llr - searched.llr).abs().amax(1) > 2e-2).sum() <= 1
+
+
 @pytest.mark.parametrize("options", [{}, {"hard_assist": True}], ids=str)
 def test_back_ends_reach_the_same_decisions(options):
     code = pabp.get_code("rs15_11")

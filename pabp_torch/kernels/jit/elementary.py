@@ -22,6 +22,18 @@ def clamp(x: Lanes, limit: float) -> Lanes:
 
 
 @inline
+def larger(a: Lanes, b: Lanes) -> Lanes:
+    """Of non-negative floats, whose bits order as they do and are quicker to compare."""
+    return from_bits(maximum(bits_of(a), bits_of(b)))
+
+
+@inline
+def smaller(a: Lanes, b: Lanes) -> Lanes:
+    """Of non-negative floats."""
+    return from_bits(minimum(bits_of(a), bits_of(b)))
+
+
+@inline
 def exp(x: Lanes) -> Lanes:
     """For |x| < 87: 2^k times the Taylor series of the rest."""
     rounded = x * (1 / _LN2) + _ROUNDER

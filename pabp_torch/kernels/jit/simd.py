@@ -1,33 +1,33 @@
-"""Vectors of eight lanes for kernels: float32, int32 or, for its range, float64.
+"""What kernels do with the vectors of vectors.py, beyond their operators.
 
-Arithmetic, bitwise and comparison operators work lane by lane, and a scalar operand is
-broadcast. LLVM maps the vectors to whatever the processor has. Nothing checks bounds: arrays
-are one-dimensional, contiguous, and padded to a multiple of LANES.
+Nothing checks bounds: arrays are one-dimensional, contiguous, and padded to a multiple of LANES.
 """
 
-import operator
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import intrinsic
 
 from pabp_torch.kernels.jit.compiler import Array, inline
-
-LANES = 8
-Lanes = Any
-"""A vector, as it appears in the annotations of kernels."""
-
-_FLOAT, _INT, _BIT = ir.FloatType(), ir.IntType(32), ir.IntType(1)
-_SCALARS = {
-    types.float32: _FLOAT,
-    types.float64: ir.DoubleType(),
-    types.int32: _INT,
-    types.boolean: _BIT,
-}
+from pabp_torch.kernels.jit.vectors import (
+    BIT,
+    DOUBLES,
+    FLOATS,
+    INT,
+    INTS,
+    MASK,
+    Vector,
+    common,
+    shuffle,
+    widen,
+)
+from pabp_torch.kernels.jit.vectors import LANES as LANES
+from pabp_torch.kernels.jit.vectors import Lanes as Lanes
+from pabp_torch.kernels.jit.vectors import maximum as maximum
+from pabp_torch.kernels.jit.vectors import minimum as minimum
 
 
 @inline
@@ -45,117 +45,6 @@ def zeros(*shape: int, dtype: type = np.float32) -> Array:
     return np.ndarray(shape, dtype, memory, -memory.ctypes.data % 64)
 
 
-class Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Vector({dtype})")
-
-
-@register_model(Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, ir.VectorType(_SCALARS[vector.dtype], LANES))
-
-
-FLOATS, INTS, MASK = Vector(types.float32), Vector(types.int32), Vector(types.boolean)
-DOUBLES = Vector(types.float64)
-
-
-def _shuffle(builder: Any, value: Any, sources: list[int]) -> Any:
-    return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_INT, LANES), sources))
-
-
-def _widen(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
-    if isinstance(kind, Vector):
-        return value
-    scalar = context.cast(builder, value, kind, vector.dtype)
-    empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
-    return _shuffle(builder, builder.insert_element(empty, scalar, _INT(0)), [0] * LANES)
-
-
-def _common(*kinds: Any) -> Vector | None:
-    """The vector type of an operation on these operands, if there is exactly one."""
-    vectors = {kind for kind in kinds if isinstance(kind, Vector)}
-    return vectors.pop() if len(vectors) == 1 else None
-
-
-def _define(function: Any, build: Callable[..., Any], result: Vector | None = None) -> None:
-    """Teach Numba `function` on vectors; `build(builder, is_float, *operands)` emits it."""
-
-    @infer_global(function)
-    class Typing(AbstractTemplate):
-        def generic(self, args: Any, kwargs: Any) -> Any:
-            vector = _common(*args)
-            return (result or vector)(*args) if vector else None
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = _common(*signature.args)
-        assert vector is not None
-        pairs = zip(args, signature.args, strict=True)
-        return build(
-            builder,
-            vector in (FLOATS, DOUBLES),
-            *(_widen(context, builder, *p, vector) for p in pairs),
-        )
-
-    scalar = types.Number
-    for operands in ((Vector,), (Vector, Vector), (Vector, scalar), (scalar, Vector)):
-        lower_builtin(function, *operands)(lower)
-
-
-def _instruction(for_floats: str, for_ints: str) -> Callable[..., Any]:
-    return lambda builder, is_float, *x: getattr(builder, for_floats if is_float else for_ints)(*x)
-
-
-def _compare(relation: str) -> Callable[..., Any]:
-    return lambda builder, is_float, a, b: (
-        builder.fcmp_ordered if is_float else builder.icmp_signed
-    )(relation, a, b)
-
-
-def _prefer(relation: str) -> Callable[..., Any]:
-    return lambda builder, is_float, a, b: builder.select(
-        _compare(relation)(builder, is_float, a, b), a, b
-    )
-
-
-def _magnitude(builder: Any, is_float: bool, x: Any) -> Any:
-    ints = ir.VectorType(_INT, LANES)
-    return builder.bitcast(builder.and_(builder.bitcast(x, ints), ints(0x7FFFFFFF)), x.type)
-
-
-for _name, _for_floats, _for_ints in [
-    ("add", "fadd", "add"),
-    ("sub", "fsub", "sub"),
-    ("mul", "fmul", "mul"),
-    ("truediv", "fdiv", "sdiv"),
-    ("and_", "and_", "and_"),
-    ("or_", "or_", "or_"),
-    ("xor", "xor", "xor"),
-    ("lshift", "shl", "shl"),
-    ("rshift", "ashr", "ashr"),
-]:
-    _define(getattr(operator, _name), _instruction(_for_floats, _for_ints))
-    _define(getattr(operator, "i" + _name.rstrip("_")), _instruction(_for_floats, _for_ints))
-for _name, _relation in dict(lt="<", le="<=", gt=">", ge=">=", eq="==", ne="!=").items():  # noqa: C408
-    _define(getattr(operator, _name), _compare(_relation), MASK)
-_define(operator.neg, _instruction("fneg", "neg"))
-_define(operator.invert, _instruction("not_", "not_"))
-_define(abs, _magnitude)  # Of floats only.
-
-
-def minimum(a: Lanes, b: Lanes) -> Lanes:
-    """The smaller of each pair of lanes."""
-
-
-def maximum(a: Lanes, b: Lanes) -> Lanes:
-    """The larger of each pair of lanes."""
-
-
-_define(minimum, _prefer("<"))
-_define(maximum, _prefer(">"))
-
-
 def _primitive(typing: Callable[..., Any]) -> Callable[..., Lanes]:
     """`typing(context, *types)` returns the signature and the function that emits the code."""
     return intrinsic(typing)
@@ -164,6 +53,15 @@ def _primitive(typing: Callable[..., Any]) -> Callable[..., Lanes]:
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, target: Any) -> Any:
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), target.as_pointer())
+
+
+def _has_avx2(context: Any) -> bool:
+    return "+avx2" in context.codegen().magic_tuple()[2]
+
+
+def _call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
+    kind = ir.FunctionType(result, [each.type for each in operands])
+    return builder.call(builder.module.declare_intrinsic(name, (), kind), operands)
 
 
 def _vector_of(array: Any) -> Vector:
@@ -183,16 +81,50 @@ def load(_: Any, array: Any, start: Any) -> Any:
     return vector(array, types.intp), emit
 
 
+class _VolatileStore(ir.StoreInstr):
+    def descr(self, text: list[str]) -> None:
+        super().descr(text)
+        text[-1] = text[-1].replace("store", "store volatile", 1)
+
+
+def _storing(instruction: type) -> Callable[..., Any]:
+    def store(_: Any, array: Any, start: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+            data, index, given = args
+            lanes = widen(context, builder, given, value, _vector_of(array))
+            address = _address(context, builder, array, data, index, lanes.type)
+            builder.store(lanes, address, align=4).__class__ = instruction
+
+        return types.void(array, types.intp, value), emit
+
+    return _primitive(store)
+
+
+store = _storing(ir.StoreInstr)
+"""`store(array, start, value)` is `array[start : start + LANES] = value`."""
+store_whole = _storing(_VolatileStore)
+"""A `store` that the compiler may not narrow to the lanes that change. A processor hands a whole
+vector on to the next load at once, but makes that load wait for a part of one."""
+
+
 @_primitive
-def store(_: Any, array: Any, start: Any, value: Any) -> Any:
-    """`array[start : start + LANES] = value`."""
+def gather(_: Any, array: Any, places: Any) -> Any:
+    """`array[places]` of an array of float32 or int32."""
+    vector = _vector_of(array)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        data, index, given = args
-        lanes = _widen(context, builder, given, value, _vector_of(array))
-        builder.store(lanes, _address(context, builder, array, data, index, lanes.type), align=4)
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        lanes, byte = ir.Constant(context.get_value_type(vector), None), ir.IntType(8)
+        if vector == FLOATS and _has_avx2(context):
+            start, every_lane = builder.bitcast(data, byte.as_pointer()), lanes.type(-1.0)
+            operands = lanes, start, args[1], every_lane, byte(4)
+            return _call(builder, "llvm.x86.avx2.gather.d.ps.256", lanes.type, *operands)
+        for lane in map(INT, range(LANES)):
+            address = builder.gep(data, [builder.extract_element(args[1], lane)])
+            lanes = builder.insert_element(lanes, builder.load(address), lane)
+        return lanes
 
-    return types.void(array, types.intp, value), emit
+    return vector(array, INTS), emit
 
 
 def _byte_address(context: Any, builder: Any, kind: Any, words: Any, start: Any) -> Any:
@@ -224,11 +156,11 @@ def store_mask(_: Any, words: Any, start: Any, mask: Any) -> Any:
 
 @_primitive
 def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
-    vector = _common(chosen, other) or (FLOATS if isinstance(chosen, types.Float) else INTS)
+    vector = common(chosen, other) or (FLOATS if isinstance(chosen, types.Float) else INTS)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pairs = ((args[1], chosen), (args[2], other))
-        return builder.select(args[0], *(_widen(context, builder, *p, vector) for p in pairs))
+        return builder.select(args[0], *(widen(context, builder, *p, vector) for p in pairs))
 
     return vector(MASK, chosen, other), emit
 
@@ -236,7 +168,7 @@ def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
 @_primitive
 def broadcast(_: Any, scalar: Any) -> Any:
     vector = FLOATS if isinstance(scalar, types.Float) else INTS
-    return vector(scalar), lambda context, builder, _, args: _widen(
+    return vector(scalar), lambda context, builder, _, args: widen(
         context, builder, args[0], scalar, vector
     )
 
@@ -250,7 +182,7 @@ def lane_numbers(_: Any) -> Any:
 def _exchange(distance: int) -> Callable[..., Lanes]:
     def swap(_: Any, value: Any) -> Any:
         sources = [lane ^ distance for lane in range(LANES)]
-        return value(value), lambda _, builder, __, args: _shuffle(builder, args[0], sources)
+        return value(value), lambda _, builder, __, args: shuffle(builder, args[0], sources)
 
     return _primitive(swap)
 
@@ -262,7 +194,7 @@ swap_halves, swap_pairs, swap_neighbours = _exchange(4), _exchange(2), _exchange
 @_primitive
 def shift_lanes(_: Any, lower: Any, upper: Any) -> Any:
     """`upper` moved up by one lane, with the last lane of `lower` as its first."""
-    sources = ir.Constant(ir.VectorType(_INT, LANES), list(range(LANES - 1, 2 * LANES - 1)))
+    sources = ir.Constant(ir.VectorType(INT, LANES), list(range(LANES - 1, 2 * LANES - 1)))
     return upper(lower, upper), lambda _, builder, __, args: builder.shuffle_vector(*args, sources)
 
 
@@ -279,11 +211,13 @@ def _unary(source: Any, target: Any, build: Callable[..., Any]) -> Callable[...,
 
 def _reduction(name: str, source: Vector) -> Callable[..., Any]:
     def build(builder: Any, value: Any, result: Any) -> Any:
-        signature = ir.FunctionType(result, [value.type])
-        function = builder.module.declare_intrinsic(f"llvm.vector.reduce.{name}", (), signature)
-        return builder.call(function, [value])
+        return _call(builder, f"llvm.vector.reduce.{name}", result, value)
 
     return _unary(source, source.dtype, build)
+
+
+def _as_word(builder: Any, mask: Any) -> Any:
+    return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
 
 
 bits_of = _unary(FLOATS, INTS, ir.IRBuilder.bitcast)
@@ -291,26 +225,21 @@ from_bits = _unary(INTS, FLOATS, ir.IRBuilder.bitcast)
 truncate = _unary(FLOATS, INTS, ir.IRBuilder.fptosi)
 to_doubles = _unary(FLOATS, DOUBLES, ir.IRBuilder.fpext)
 to_floats = _unary(INTS, FLOATS, ir.IRBuilder.sitofp)
-count_lanes = _unary(
-    MASK,
-    types.int64,
-    lambda builder, x, result: builder.zext(
-        builder.ctpop(builder.bitcast(x, ir.IntType(8))), result
-    ),
+count_lanes = _unary(MASK, types.int64, lambda builder, x, _: builder.ctpop(_as_word(builder, x)))
+first_lane = _unary(
+    MASK, types.int64, lambda builder, x, _: builder.cttz(_as_word(builder, x), BIT(0))
 )
 least = _reduction("smin.v8i32", INTS)
 greatest = _reduction("smax.v8i32", INTS)
 total = _reduction("add.v8i32", INTS)
 any_lane = _reduction("or.v8i1", MASK)
 popcount = _unary(types.uint64, types.int64, lambda builder, x, _: builder.ctpop(x))
-trailing_zeros = _unary(types.uint64, types.int64, lambda builder, x, _: builder.cttz(x, _BIT(0)))
+trailing_zeros = _unary(types.uint64, types.int64, lambda builder, x, _: builder.cttz(x, BIT(0)))
 
 
 @_primitive
 def first(_: Any, vector: Any) -> Any:
-    return vector.dtype(vector), lambda _, builder, __, args: builder.extract_element(
-        *args, _INT(0)
-    )
+    return vector.dtype(vector), lambda _, builder, __, args: builder.extract_element(*args, INT(0))
 
 
 @_primitive
@@ -318,20 +247,25 @@ def permute(_: Any, values: Any, mask: Any) -> Any:
     """Lane i takes lane i ^ `mask`, of which the three lowest bits count."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes, bits = args[0], builder.trunc(args[1], _INT)
-        if values == FLOATS and "+avx2" in context.codegen().magic_tuple()[2]:
-            sources = _widen(context, builder, bits, types.int32, INTS)
+        lanes, bits = args[0], builder.trunc(args[1], INT)
+        if values == FLOATS and _has_avx2(context):
+            sources = widen(context, builder, bits, types.int32, INTS)
             sources = builder.xor(sources, sources.type(list(range(LANES))))
-            kind = ir.FunctionType(lanes.type, [lanes.type, sources.type])
-            function = builder.module.declare_intrinsic("llvm.x86.avx2.permps", (), kind)
-            return builder.call(function, [lanes, sources])
+            return _call(builder, "llvm.x86.avx2.permps", lanes.type, lanes, sources)
         for step in (1, 2, 4):
-            swapped = _shuffle(builder, lanes, [lane ^ step for lane in range(LANES)])
-            wanted = builder.icmp_unsigned("!=", builder.and_(bits, _INT(step)), _INT(0))
+            swapped = shuffle(builder, lanes, [lane ^ step for lane in range(LANES)])
+            wanted = builder.icmp_unsigned("!=", builder.and_(bits, INT(step)), INT(0))
             lanes = builder.select(wanted, swapped, lanes)
         return lanes
 
     return values(values, types.int64), emit
+
+
+@inline
+def put(array: Array, index: int, value: Lanes) -> None:
+    """`array[index] = value`, for an array whose vectors are about to be loaded."""
+    start = index & -LANES
+    store_whole(array, start, where(lane_numbers() == index - start, value, load(array, start)))
 
 
 @inline

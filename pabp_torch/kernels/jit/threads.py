@@ -55,7 +55,8 @@ def for_frames(
     thread can take a millisecond, so a call that is sure to be `brief` is not watched.
     """
     threads = min(torch.get_num_threads(), count)
-    blocks = iter(_blocks(count, threads))
+    # Blocks share out the work, and let Ctrl-C in between them where no flag does.
+    blocks = iter([(0, count)] if threads == 1 and halt is not None else _blocks(count, threads))
     workers = [make_worker() for _ in range(threads)]
 
     def work(worker: Worker) -> None:

@@ -1,8 +1,8 @@
 """The residual schedules: the paper's Algorithm 3, LRBP and DP-RBP.
 
 An iteration has as many steps as the graph has edges, or at most `max_steps` after its opening. In
-each, an order names some checks, and the one of their messages that would change most is sent. The
-three differ only in that order.
+each, an order names a check or a bit's checks, and the one of their messages that would change most
+is sent. The three differ only in that order.
 """
 
 from typing import Any, NamedTuple
@@ -16,16 +16,15 @@ from pabp_torch.kernels.frame import (
     VARIABLE_UPDATES,
     Frame,
 )
-from pabp_torch.kernels.jit.compiler import Array, inline, int64, part, stage
+from pabp_torch.kernels.jit.compiler import Array, inline, int64, part, stage, uint32
 from pabp_torch.kernels.jit.simd import (
     LANES,
     broadcast,
+    count_lanes,
     first,
+    first_lane,
     lane_numbers,
-    least,
     load,
-    maximum,
-    where,
 )
 from pabp_torch.kernels.jit.threads import halted
 from pabp_torch.kernels.rules import Rule
@@ -35,28 +34,24 @@ from pabp_torch.kernels.schedules.edges import (
     UNSATISFIED,
     Graph,
     build,
-    greatest_residual,
+    checks_of,
     load_posteriors,
     new_graph,
-    refresh,
     send,
     send_all,
     send_by_checks,
     summarize,
 )
+from pabp_torch.kernels.schedules.residuals import (
+    NO_BIT,
+    NO_EDGE,
+    Residuals,
+    forget,
+    new_residuals,
+    take_around_bit,
+    take_of_check,
+)
 from pabp_torch.kernels.schedules.step import Step
-
-NO_EDGE = 2**31 - 1
-
-
-class Shortlist(NamedTuple):
-    """The checks among which a step chooses."""
-
-    checks: Array
-    barred: Array
-    """For each, an edge that may not be chosen, or NO_EDGE."""
-    stale: Array
-    """Scratch."""
 
 
 @part
@@ -66,23 +61,23 @@ class Dynamic(NamedTuple):
     """A smaller change is not worth sending, and choosing among such would be rounding noise."""
     max_steps: int
     graph: Graph
-    shortlist: Shortlist
+    residuals: Residuals
 
     @stage
     def run(self, frame: Frame, rule: Rule, step: Step) -> bool:
-        graph, work = self.graph, frame.work
-        if not step.resumed:
-            build(graph, rule, frame.checks, frame.prior)
-        load_posteriors(graph, rule, frame.prior, frame.extrinsic, not step.resumed)
+        graph, work, weight = self.graph, frame.work, step.weight
+        if not (step.resumed or step.cautious):
+            build(graph, rule, frame.checks, frame.n_bits)
         work[VARIABLE_UPDATES] += graph.totals[EDGES]
-
         if step.cautious:
-            send_by_checks(graph, rule, frame, step.weight)
+            send_by_checks(graph, rule, frame, weight)
             work[CHECK_UPDATES] += graph.totals[EDGES]
             return False
 
-        opening = self.order.open(frame)
-        receiver = -1
+        load_posteriors(graph, rule, frame, not step.resumed)
+        forget(self.residuals, graph)
+        floor = first(rule.belief(broadcast(self.min_residual)))
+        opening, receiver = self.order.open(frame), NO_BIT
         for turn in range(min(graph.totals[EDGES], opening + self.max_steps)):
             if halted(frame.halt):
                 break
@@ -90,80 +85,29 @@ class Dynamic(NamedTuple):
                 summarize(graph, rule, turn)
                 row, edge = turn, _edge_between(graph, turn, frame.pivots[turn])
             else:
-                count = self.order.poll(graph, turn - opening, receiver, self.shortlist)
-                row, edge = self._largest_residual(rule, count, step.weight, work)
-                receiver = -1 if edge == NO_EDGE else int64(graph.bit[edge])
+                row, edge, searched = self.order.choose(
+                    self.residuals, graph, rule, weight, floor, turn - opening, receiver
+                )
+                receiver = NO_BIT if edge == NO_EDGE else int64(graph.bit[uint32(edge)])
+                work[RESIDUALS] += searched
+                work[COMPARISONS] += searched
             if edge != NO_EDGE:
-                send(graph, rule, row, edge, frame, step.weight)
+                work[VARIABLE_UPDATES] += send(graph, rule, row, edge, frame, weight)
                 work[CHECK_UPDATES] += 1
-                work[VARIABLE_UPDATES] += graph.bit_degree[graph.bit[edge]] - 1
                 if step.may_stop and graph.totals[UNSATISFIED] == 0:
                     return True
 
-        send_all(graph, rule, frame.extrinsic, step.weight)
+        send_all(graph, rule, frame.extrinsic, weight)
         work[CHECK_UPDATES] += graph.totals[EDGES]
         return False
-
-    @inline
-    def _largest_residual(
-        self, rule: Rule, count: int, weight: float, work: Array
-    ) -> tuple[int, int]:
-        """Its check and its edge, or NO_EDGE if none is worth sending."""
-        graph, checks, searched = self.graph, self.shortlist.checks, 0
-        # Listing the stale checks first avoids a branch that no processor can predict.
-        stale = 0
-        for i in range(count):
-            self.shortlist.stale[stale] = checks[i]
-            stale += graph.stale[checks[i]]
-            searched += graph.check_degree[checks[i]] - (self.shortlist.barred[i] != NO_EDGE)
-        for row in self.shortlist.stale[:stale]:
-            refresh(graph, rule, row, weight)
-        work[RESIDUALS] += searched
-        work[COMPARISONS] += searched
-
-        # The check with the highest peak mostly has the answer, and spares a look at the others.
-        floor = first(rule.belief(broadcast(self.min_residual)))
-        top, highest = 0, floor
-        for i in range(count):
-            top = i if graph.peak[checks[i]] > highest else top
-            highest = max(highest, graph.peak[checks[i]])
-        if highest == floor:
-            return 0, NO_EDGE
-        row = int64(checks[top])
-        largest, edge = _search_check(graph, row, self.shortlist.barred[top], floor)
-        for i in range(count if largest < highest else 0):
-            if graph.peak[checks[i]] >= largest and i != top:
-                residual, other = _search_check(graph, checks[i], self.shortlist.barred[i], floor)
-                # A tie, which is common with min-sum, goes to the check that is listed first.
-                if residual > largest or (residual == largest and i < top):
-                    largest, top, row, edge = residual, i, int64(checks[i]), other
-        return row, edge
-
-
-@inline
-def _search_check(graph: Graph, row: int, barred: int, floor: float) -> tuple[float, int]:
-    """The check's largest residual and its edge; or `floor` and NO_EDGE, if it is no larger."""
-    stride = graph.totals[STRIDE]
-    best, chosen = broadcast(0.0), broadcast(NO_EDGE)
-    peak = best
-    for j in range(row * stride, (row + 1) * stride, LANES):
-        edges, residual = lane_numbers() + j, load(graph.residuals, j)
-        peak = maximum(residual, peak)
-        residual = where(edges == barred, 0.0, residual)
-        chosen = where(residual > best, edges, chosen)
-        best = maximum(residual, best)
-    graph.peak[row], largest = greatest_residual(peak), greatest_residual(best)
-    if largest <= floor:
-        return floor, NO_EDGE
-    return largest, int64(least(where(best == largest, chosen, NO_EDGE)))
 
 
 @inline
 def _edge_between(graph: Graph, row: int, bit: int) -> int:
-    place = 0
-    while graph.bit_checks[bit, place] != row:
-        place += 1
-    return int64(graph.bit_edges[bit, place])
+    edge = start = row * graph.totals[STRIDE]
+    for j in range(0, graph.totals[STRIDE], LANES):
+        edge += count_lanes(load(graph.bit, start + j) < bit)
+    return edge
 
 
 @part
@@ -182,12 +126,24 @@ class Hybrid(NamedTuple):
         return len(frame.pivots)
 
     @inline
-    def poll(self, graph: Graph, turn: int, receiver: int, shortlist: Shortlist) -> int:
-        """List the checks of this turn, given the bit that the last one updated (or -1)."""
-        bit = receiver if receiver >= 0 and not self.visited[receiver] else self._first_unvisited()
+    def choose(
+        self,
+        residuals: Residuals,
+        graph: Graph,
+        rule: Rule,
+        weight: float,
+        floor: float,
+        turn: int,
+        receiver: int,
+    ) -> tuple[int, int, int]:
+        """The check and the edge of this turn, and the number of edges that it could choose from.
+
+        The last turn updated the bit `receiver`.
+        """
+        onward = receiver != NO_BIT and not self.visited[uint32(receiver)]
+        bit = uint32(receiver if onward else self._first_unvisited())
         self.visited[bit] = True
-        count = _list_checks(graph, bit, shortlist, 0)
-        return count if count else _list_checks(graph, bit, shortlist, 1)
+        return take_around_bit(residuals, graph, rule, weight, floor, bit)
 
     @inline
     def _first_unvisited(self) -> int:
@@ -201,37 +157,54 @@ class Hybrid(NamedTuple):
         return bit
 
 
-@inline
-def _list_checks(graph: Graph, bit: int, shortlist: Shortlist, satisfied_too: int) -> int:
-    count = 0
-    for i in range(graph.bit_degree[bit]):
-        row = graph.bit_checks[bit, i]
-        shortlist.checks[count], shortlist.barred[count] = row, graph.bit_edges[bit, i]
-        count += graph.unsatisfied[row] | satisfied_too
-    return count
-
-
 @part
 class Polling(NamedTuple):
     """LRBP polls the checks in turn. DP-RBP polls the bits in turn, and each bit its checks."""
 
     double: bool
+    n_bits: int
 
     @inline
     def open(self, frame: Frame) -> int:
         return 0
 
     @inline
-    def poll(self, graph: Graph, turn: int, receiver: int, shortlist: Shortlist) -> int:
-        shortlist.barred[0] = NO_EDGE
-        if not self.double:
-            shortlist.checks[0] = turn % len(graph.check_degree)
-            return 1
-        lap, bit = divmod(turn, len(graph.bit_degree))
-        if graph.bit_degree[bit] == 0:
-            return 0
-        shortlist.checks[0] = graph.bit_checks[bit, lap % graph.bit_degree[bit]]
-        return 1
+    def choose(
+        self,
+        residuals: Residuals,
+        graph: Graph,
+        rule: Rule,
+        weight: float,
+        floor: float,
+        turn: int,
+        receiver: int,
+    ) -> tuple[int, int, int]:
+        if self.double:
+            lap, bit = divmod(turn, self.n_bits)
+            row = _check_of_lap(graph, bit, lap)
+        else:
+            row = turn % len(graph.summaries)
+        if row < 0:
+            return row, NO_EDGE, 0
+        edge = take_of_check(residuals, graph, rule, weight, floor, row)
+        return row, edge, int64(graph.degree[row])
+
+
+@inline
+def _check_of_lap(graph: Graph, bit: int, lap: int) -> int:
+    """The bit's checks take turns from lap to lap. Returns -1 if it has none."""
+    degree = 0
+    for block in range(len(graph.heard)):
+        degree += count_lanes(checks_of(graph, bit, block))
+    skipped = lap % max(degree, 1)
+    for block in range(len(graph.heard)):
+        checks = checks_of(graph, bit, block)
+        if skipped < count_lanes(checks):
+            for _ in range(skipped):
+                checks &= lane_numbers() > first_lane(checks)
+            return block * LANES + first_lane(checks)
+        skipped -= count_lanes(checks)
+    return -1
 
 
 def new_dynamic(
@@ -239,10 +212,11 @@ def new_dynamic(
 ) -> Dynamic:
     """`order` is "hybrid", "lrbp" or "dp_rbp"."""
     hybrid = Hybrid(np.zeros(n_bits, np.bool_), np.zeros(1, np.int64))
+    graph = new_graph(len(matrix), n_bits)
     return Dynamic(
-        hybrid if order == "hybrid" else Polling(double=order == "dp_rbp"),
+        hybrid if order == "hybrid" else Polling(order == "dp_rbp", n_bits),
         min_residual,
         max_steps,
-        new_graph(len(matrix), n_bits),
-        Shortlist(*np.zeros((3, len(matrix) + 1), np.uint32)),
+        graph,
+        new_residuals(graph),
     )

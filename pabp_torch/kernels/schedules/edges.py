@@ -1,28 +1,34 @@
-"""The Tanner graph as lists of edges, for schedules that send one message at a time."""
+"""The Tanner graph, for schedules that send one message at a time.
+
+A message changes one bit, and thereby an input of many checks. So the inputs are stored with a
+lane for each check, and a check gathers its own when it needs them. A *block* is the checks of one
+vector.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from pabp_torch.kernels.frame import Frame
-from pabp_torch.kernels.jit.compiler import Array, inline, stage
+from pabp_torch.kernels.jit.compiler import Array, inline, stage, uint32
 from pabp_torch.kernels.jit.simd import (
     LANES,
     Lanes,
-    bits_of,
     broadcast,
+    count_lanes,
     first,
-    from_bits,
-    greatest,
+    gather,
     lane_numbers,
     load,
-    maximum,
     padded,
     store,
+    store_mask,
+    store_whole,
+    total,
     where,
     zeros,
 )
-from pabp_torch.kernels.packed import list_ones, weight
+from pabp_torch.kernels.packed import list_ones, parity, weight
 from pabp_torch.kernels.rules import Rule, Summary
 
 # The entries of `Graph.totals`.
@@ -33,198 +39,216 @@ class Graph(NamedTuple):
     """Check r owns the edges from r * stride on, so that its edges fill whole vectors."""
 
     bit: Array
-    """[edges] the bit at the other end."""
-    inputs: Array
-    """[edges] the bit's soft bit into the check."""
+    """[edges] the bit at the other end. In unused places it is n, which is a known zero."""
     sent: Array
-    """[edges] the message last sent to the bit, as a belief. NaN in unused places, so that
-    their residuals lose every comparison."""
-    residuals: Array
-    """[edges] how much the message would change if it were sent now, unless it is `stale`."""
-    stale: Array
+    """[edges] the message last sent to the bit, as a belief."""
+    heard: Array
+    """[blocks, n * LANES] the same for each bit and check, with NaN where they have no edge."""
+    inputs: Array
+    """[blocks, (n + 1) * LANES] each bit's soft bit into each check."""
+    beliefs: Array
+    """[n] each bit's prior and messages together."""
     summaries: Array
-    """[M, 2] the rule's summary of each check's inputs, unless it is `stale`."""
-    peak: Array
-    """[M] no residual of the check is larger, unless it is `stale`."""
+    """[M, 2] the rule's summary of a check's inputs, as `summarize` left it."""
+    stale: Array
+    """[M] 1 if an input has changed since this was last set to 0."""
+    reach: Array
+    """[M] follows those changes by the rule's `drift`."""
     unsatisfied: Array
-    check_degree: Array
-    bit_degree: Array
-    bit_edges: Array
-    """[n, M] each bit's edges."""
-    bit_checks: Array
-    """[n, M] the checks that own them."""
+    """[M] 1 or 0."""
+    degree: Array
+    """[M]"""
     totals: Array
-    soft_bits: Array
-    """[n] scratch."""
+    line: Array
+    """[n] the inputs of the check last summarized, or scratch."""
 
 
 def new_graph(rows: int, n_bits: int) -> Graph:
-    size = rows * padded(n_bits)
-    inputs, sent, residuals = zeros(3, size)
-    stale, unsatisfied, check_degree = np.zeros((3, rows), np.int32)
-    bit_edges, bit_checks = np.zeros((2, n_bits, rows), np.uint32)
+    edges, blocks = rows * padded(n_bits), padded(rows) // LANES
+    stale, unsatisfied, degree = zeros(3, rows, dtype=np.int32)
     return Graph(
-        bit=np.zeros(size, np.uint32),
-        inputs=inputs,
-        sent=sent,
-        residuals=residuals,
-        stale=stale,
+        bit=zeros(edges + LANES, dtype=np.int32),
+        sent=zeros(edges),
+        heard=zeros(blocks, n_bits * LANES),
+        inputs=zeros(blocks, (n_bits + 1) * LANES),
+        beliefs=zeros(n_bits),
         summaries=np.zeros((rows, 2), np.float32),
-        peak=np.zeros(rows, np.float32),
+        stale=stale,
+        reach=zeros(rows),
         unsatisfied=unsatisfied,
-        check_degree=check_degree,
-        bit_degree=np.zeros(n_bits, np.int32),
-        bit_edges=bit_edges,
-        bit_checks=bit_checks,
+        degree=degree,
         totals=np.zeros(3, np.int64),
-        soft_bits=zeros(n_bits),
+        line=zeros(n_bits),
     )
 
 
 @stage
-def build(graph: Graph, rule: Rule, checks: Array, prior: Array) -> None:
-    """List the edges of `checks`, with the `prior` on each and no message sent yet."""
+def build(graph: Graph, rule: Rule, checks: Array, n_bits: int) -> None:
+    """List the edges of `checks`, with no message sent yet."""
     stride = LANES
     for row in range(len(checks)):
         stride = max(stride, padded(weight(checks[row])))
     graph.totals[STRIDE], graph.totals[EDGES] = stride, 0
-    for j in range(0, len(prior), LANES):
-        store(graph.soft_bits, j, rule.answer(rule.belief(load(prior, j)), rule.neutral()))
-    bit_degree, soft_bits = graph.bit_degree, graph.soft_bits
-    bit_degree.fill(0)
     for row in range(len(checks)):
-        start, stop = row * stride, (row + 1) * stride
-        degree = list_ones(checks[row], graph.bit[start:])
-        graph.check_degree[row], graph.stale[row] = degree, True
+        bits = graph.bit[row * stride :]
+        graph.degree[row] = degree = list_ones(checks[row], n_bits, bits)
         graph.totals[EDGES] += degree
-        for edge in range(np.uint64(start), np.uint64(start + degree)):
-            bit = graph.bit[edge]
-            place = np.uint32(bit_degree[bit])
-            graph.bit_edges[bit, place], graph.bit_checks[bit, place] = edge, row
-            bit_degree[bit], graph.inputs[edge] = place + 1, soft_bits[bit]
-        graph.sent[start : start + degree].fill(first(rule.neutral()))
-        graph.sent[start + degree : stop].fill(np.nan)
-        graph.inputs[start + degree : stop].fill(first(rule.known_zero()))
+        for j in range(0, stride, LANES):
+            store(bits, j, where(lane_numbers() < degree - j, load(bits, j), n_bits))
+            store(graph.sent, row * stride + j, rule.neutral())
+
+    words = checks.view(np.int32)
+    for block in range(len(graph.heard)):
+        rows, heard = lane_numbers() + block * LANES, graph.heard[block]
+        starts = where(rows < len(checks), rows * words.shape[1], 0)
+        for start in range(0, n_bits, 32):
+            ones = where(rows < len(checks), gather(words[0, start // 32 :], starts), 0)
+            for bit in range(start, min(start + 32, n_bits)):
+                store(heard, bit * LANES, where((ones & 1) != 0, rule.neutral(), np.nan))
+                ones >>= 1
+        store(graph.inputs[block], n_bits * LANES, rule.known_zero())
 
 
 @stage
-def load_posteriors(graph: Graph, rule: Rule, prior: Array, extrinsic: Array, new: bool) -> None:
-    """Take the syndrome, and unless the graph is `new`, pass every bit's message to its checks."""
-    graph.unsatisfied.fill(0)
+def load_posteriors(graph: Graph, rule: Rule, frame: Frame, new: bool) -> None:
+    """Pass every bit's message to its checks, and take the syndrome of their signs."""
+    for j in range(0, len(frame.prior), LANES):
+        posterior = load(frame.prior, j) + load(frame.extrinsic, j)
+        belief = rule.belief(posterior)
+        store_mask(frame.decision, j, posterior < 0)
+        store(graph.beliefs, j, belief)
+        store(graph.line, j, rule.answer(belief, rule.neutral()))
+    if not new:
+        _copy_sent(graph)
+    for block in range(len(graph.heard)):
+        inputs, heard = graph.inputs[block], graph.heard[block]
+        for bit in range(frame.n_bits):
+            if new:
+                store(inputs, bit * LANES, graph.line[bit])
+            else:
+                belief = broadcast(graph.beliefs[bit])
+                store(inputs, bit * LANES, rule.answer(belief, load(heard, bit * LANES)))
     graph.totals[UNSATISFIED] = 0
-    for bit in range(len(graph.bit_degree)):
-        posterior = prior[bit] + extrinsic[bit]
-        if not new:
-            _tell_checks(graph, rule, bit, posterior)
-        if posterior < 0:
-            _flip_checks(graph, bit)
+    for row in range(len(frame.checks)):
+        graph.unsatisfied[row] = parity(frame.checks[row], frame.decision)
+        graph.totals[UNSATISFIED] += graph.unsatisfied[row]
 
 
 @inline
-def send(
-    graph: Graph, rule: Rule, row: int, edge: int, frame: Frame, message_weight: float
-) -> None:
-    """Deliver a summarized check's message on `edge`, and tell the bit's other checks."""
-    bit, prior, extrinsic = graph.bit[edge], frame.prior, frame.extrinsic
-    own = broadcast(graph.inputs[edge])
-    message = rule.message(rule.others(_summary(graph, row), own), message_weight)
-    change = rule.subtract(message, broadcast(graph.sent[edge]))
-    graph.sent[edge], graph.residuals[edge] = first(message), first(rule.neutral())
+def _copy_sent(graph: Graph) -> None:
+    """Bring `heard` up to date after `_deliver`."""
+    for row in range(len(graph.summaries)):
+        start, heard = row * graph.totals[STRIDE], graph.heard[row // LANES, row % LANES :]
+        for edge in range(start, start + graph.degree[row]):
+            heard[graph.bit[edge] * LANES] = graph.sent[edge]
+
+
+@inline
+def checks_of(graph: Graph, bit: int, block: int) -> Lanes:
+    """The mask of the block's checks that have an edge to `bit`."""
+    return load(graph.heard[block], bit * LANES) < np.inf
+
+
+@inline
+def send(graph: Graph, rule: Rule, row: int, edge: int, frame: Frame, message_weight: float) -> int:
+    """Deliver a summarized check's message on `edge`. Returns how many checks the bit tells."""
+    row, edge = uint32(row), uint32(edge)
+    bit, prior, extrinsic = uint32(graph.bit[edge]), frame.prior, frame.extrinsic
+    summary = broadcast(graph.summaries[row, 0]), broadcast(graph.summaries[row, 1])
+    own = broadcast(graph.inputs[row // LANES, bit * LANES + row % LANES])
+    message, change = rule.replace(summary, own, broadcast(graph.sent[edge]), message_weight)
+    graph.sent[edge] = first(message)
+    belief = rule.move(broadcast(graph.beliefs[bit]), prior[bit], extrinsic[bit], change)
+    graph.beliefs[bit] = first(belief)
+    told = _tell_checks(graph, rule, bit, belief, row, message)
+
     was_one = prior[bit] + extrinsic[bit] < 0
     extrinsic[bit] += first(rule.llr(change))
-    posterior = prior[bit] + extrinsic[bit]
-    if graph.bit_degree[bit] > 1:
-        stale = graph.stale[row]
-        _tell_checks(graph, rule, bit, posterior)
-        graph.inputs[edge], graph.stale[row] = first(own), stale  # This check has nothing new.
-    if was_one != (posterior < 0):
+    if was_one != (prior[bit] + extrinsic[bit] < 0):
         _flip_checks(graph, bit)
+    return told
 
 
 @inline
-def _tell_checks(graph: Graph, rule: Rule, bit: int, posterior: float) -> None:
-    belief, edges, checks = (
-        rule.belief(broadcast(posterior)),
-        graph.bit_edges[bit],
-        graph.bit_checks[bit],
-    )
-    for i in range(graph.bit_degree[bit]):
-        graph.inputs[edges[i]] = first(rule.answer(belief, broadcast(graph.sent[edges[i]])))
-        graph.stale[checks[i]] = True
+def _tell_checks(
+    graph: Graph, rule: Rule, bit: int, belief: Lanes, sender: int, message: Lanes
+) -> int:
+    count, place, rows = 0, bit * LANES, lane_numbers()
+    for block in range(len(graph.heard)):
+        inputs, heard, j = graph.inputs[block], graph.heard[block], block * LANES
+        last, old, reach = load(heard, place), load(inputs, place), load(graph.reach, j)
+        told = checks_of(graph, bit, block) & (rows != sender)
+        new = where(told, rule.answer(belief, last), old)
+        store_whole(inputs, place, new)
+        store_whole(heard, place, where(rows == sender, message, last))
+        store_whole(graph.stale, j, where(told, 1, load(graph.stale, j)))
+        store_whole(graph.reach, j, where(told, rule.drift(reach, old, new), reach))
+        count += count_lanes(told)
+        rows += LANES
+    return count
 
 
 @inline
 def _flip_checks(graph: Graph, bit: int) -> None:
-    for row in graph.bit_checks[bit, : graph.bit_degree[bit]]:
-        graph.unsatisfied[row] ^= 1
-        graph.totals[UNSATISFIED] += 2 * graph.unsatisfied[row] - 1
-
-
-@inline
-def _summary(graph: Graph, row: int) -> Summary:
-    return broadcast(graph.summaries[row, 0]), broadcast(graph.summaries[row, 1])
+    count = broadcast(0)
+    for block in range(len(graph.heard)):
+        failed = load(graph.unsatisfied, block * LANES) ^ where(checks_of(graph, bit, block), 1, 0)
+        store_whole(graph.unsatisfied, block * LANES, failed)
+        count += failed
+    graph.totals[UNSATISFIED] = total(count)
 
 
 @inline
 def summarize(graph: Graph, rule: Rule, row: int) -> Summary:
-    """Make a check ready to `send`. Its residuals stay stale."""
-    start = row * graph.totals[STRIDE]
-    summary = rule.summarize(graph.inputs[start : start + graph.totals[STRIDE]])
+    """Make a check ready to `send`, and leave its inputs in `graph.line`."""
+    stride, inputs = graph.totals[STRIDE], graph.inputs[row // LANES]
+    for j in range(0, stride, LANES):
+        store(
+            graph.line, j, gather(inputs, load(graph.bit, row * stride + j) * LANES + row % LANES)
+        )
+    return _summarize_line(graph, rule, row)
+
+
+@inline
+def _summarize_line(graph: Graph, rule: Rule, row: int) -> Summary:
+    summary = rule.summarize(graph.line, graph.totals[STRIDE])
     graph.summaries[row, 0], graph.summaries[row, 1] = first(summary[0]), first(summary[1])
     return summary
-
-
-@inline
-def refresh(graph: Graph, rule: Rule, row: int, message_weight: float) -> None:
-    """Recompute the summary and the residuals of a stale check."""
-    summary, start, peak = summarize(graph, rule, row), row * graph.totals[STRIDE], broadcast(0.0)
-    for j in range(start, start + graph.totals[STRIDE], LANES):
-        residual = rule.residual(
-            summary, load(graph.inputs, j), load(graph.sent, j), message_weight
-        )
-        store(graph.residuals, j, residual)
-        peak = maximum(residual, peak)
-    graph.stale[row], graph.peak[row] = False, greatest_residual(peak)
-
-
-@inline
-def greatest_residual(residuals: Lanes) -> float:
-    # The bits of non-negative floats order as the floats do.
-    return first(from_bits(broadcast(greatest(bits_of(residuals)))))
 
 
 @stage
 def send_all(graph: Graph, rule: Rule, extrinsic: Array, message_weight: float) -> None:
     """Deliver every check's messages at once, and leave their sums in `extrinsic`."""
     extrinsic.fill(0)
-    for row in range(len(graph.stale)):
-        _deliver(graph, rule, row, extrinsic, message_weight)
+    for row in range(len(graph.summaries)):
+        _deliver(graph, rule, row, summarize(graph, rule, row), extrinsic, message_weight)
 
 
 @inline
-def _deliver(graph: Graph, rule: Rule, row: int, extrinsic: Array, message_weight: float) -> None:
-    """Add all of a check's messages to `extrinsic`. Its bits do not answer."""
-    summary, start = summarize(graph, rule, row), row * graph.totals[STRIDE]
-    inputs, sent, bits = graph.inputs[start:], graph.sent[start:], graph.bit[start:]
-    degree, llrs = graph.check_degree[row], graph.soft_bits
+def _deliver(
+    graph: Graph, rule: Rule, row: int, summary: Summary, extrinsic: Array, message_weight: float
+) -> None:
+    """Add all of the summarized check's messages to `extrinsic`. Its bits do not answer."""
+    start, degree, line = row * graph.totals[STRIDE], graph.degree[row], graph.line
+    sent, bits = graph.sent[start:], graph.bit[start:]
     for j in range(0, degree, LANES):
-        message = rule.message(rule.others(summary, load(inputs, j)), message_weight)
-        store(sent, j, where(lane_numbers() + j < degree, message, np.nan))
-        store(llrs, j, rule.llr(message))
+        message = rule.message(rule.others(summary, load(line, j)), message_weight)
+        store(sent, j, message)
+        store(line, j, rule.llr(message))
     for i in range(degree):
-        extrinsic[bits[i]] += llrs[i]
+        extrinsic[uint32(bits[i])] += line[i]
 
 
 @stage
 def send_by_checks(graph: Graph, rule: Rule, frame: Frame, message_weight: float) -> None:
-    """The layered schedule on a new graph: one check after another delivers its messages."""
-    prior, extrinsic, llrs = frame.prior, frame.extrinsic, graph.soft_bits
-    for row in range(len(graph.stale)):
-        start, degree = row * graph.totals[STRIDE], graph.check_degree[row]
-        inputs, bits = graph.inputs[start:], graph.bit[start:]
-        for i in range(degree):
-            llrs[i] = prior[bits[i]] + extrinsic[bits[i]]
-        for j in range(0, degree, LANES):
-            heard = rule.answer(rule.belief(load(llrs, j)), rule.neutral())
-            store(inputs, j, where(lane_numbers() + j < degree, heard, rule.known_zero()))
-        _deliver(graph, rule, row, extrinsic, message_weight)
+    """The layered schedule from no messages: one check after another delivers its own."""
+    prior, extrinsic, stride = frame.prior, frame.extrinsic, graph.totals[STRIDE]
+    for row in range(len(graph.summaries)):
+        for j in range(0, stride, LANES):
+            used = lane_numbers() < graph.degree[row] - j
+            bits = where(used, load(graph.bit, row * stride + j), 0)
+            belief = rule.belief(gather(prior, bits) + gather(extrinsic, bits))
+            store(
+                graph.line, j, where(used, rule.answer(belief, rule.neutral()), rule.known_zero())
+            )
+        _deliver(graph, rule, row, _summarize_line(graph, rule, row), extrinsic, message_weight)

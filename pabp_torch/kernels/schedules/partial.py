@@ -11,7 +11,7 @@ import numpy as np
 from pabp_torch.kernels.frame import COMPARISONS, Frame, count_updates
 from pabp_torch.kernels.jit.compiler import Array, inline, part
 from pabp_torch.kernels.jit.simd import LANES, load, store_mask
-from pabp_torch.kernels.packed import flip_bit, overlap
+from pabp_torch.kernels.packed import flip_bit, overlap, parity
 from pabp_torch.kernels.rules import Rule
 from pabp_torch.kernels.schedules.rows import RowPass, new_row_pass, sweep
 from pabp_torch.kernels.schedules.step import Step
@@ -55,7 +55,7 @@ class Partial(NamedTuple):
         for row in range(len(frame.checks)):
             check = frame.checks[row]
             weak = overlap(check, self.weak) > 0
-            whole = overlap(check, frame.decision) & 1 or (weak and self.targets == _ALL)
+            whole = parity(check, frame.decision) or (weak and self.targets == _ALL)
             for word in range(len(check)):
                 some = targets[word] if weak else np.uint64(0)
                 self.selected[row, word] = check[word] if whole else check[word] & some

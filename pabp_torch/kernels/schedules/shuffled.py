@@ -49,7 +49,7 @@ def new_shuffled(matrix: Array, n_bits: int) -> Shuffled:
     rows = len(matrix)
     sent, after = zeros(2, n_bits, rows)
     columns = pack(np.zeros((n_bits, rows), np.uint8))
-    return Shuffled(columns, sent, after, zeros(rows), np.zeros(n_bits, np.int32))
+    return Shuffled(columns, sent, after, zeros(rows), zeros(n_bits + LANES, dtype=np.int32))
 
 
 @stage
@@ -58,7 +58,7 @@ def _transpose(checks: Array, columns: Array, ones: Array) -> int:
     columns.fill(0)
     edges = 0
     for row in range(len(checks)):
-        degree = list_ones(checks[row], ones)
+        degree = list_ones(checks[row], len(columns), ones)
         edges += degree
         for column in ones[:degree]:
             flip_bit(columns[column], row)

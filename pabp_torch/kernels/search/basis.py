@@ -13,7 +13,7 @@ from pabp_torch.kernels.elimination import copy_row
 from pabp_torch.kernels.frame import Frame
 from pabp_torch.kernels.jit.compiler import Array, inline, int64, part, stage
 from pabp_torch.kernels.jit.simd import LANES, load, store, trailing_zeros, zeros
-from pabp_torch.kernels.packed import WORDS_PER_VECTOR, overlap
+from pabp_torch.kernels.packed import WORDS_PER_VECTOR, parity
 from pabp_torch.kernels.search.candidates import Candidates
 
 _BLOCK = 32
@@ -87,8 +87,8 @@ class Basis(NamedTuple):
                 row -= 1
                 self.rows[position], self.pivots[row] = row, position
                 copy_row(self.blocks[row], frame.reduced[source])
-                parity = overlap(frame.reduced[source], found.hard) & 1
-                self.syndrome[row >> 6] |= np.uint64(parity) << np.uint64(row & 63)
+                odd = parity(frame.reduced[source], found.hard)
+                self.syndrome[row >> 6] |= np.uint64(odd) << np.uint64(row & 63)
         for start in range(0, len(self.pivots), _BLOCK):
             self.blocks[len(self.pivots) : start + _BLOCK].fill(0)
             _transpose(self.blocks[start : start + _BLOCK])
