@@ -12,6 +12,9 @@ import numpy as np
 
 from pabp_torch._constants import LLR_LIMIT, SMALLEST_LLR
 from pabp_torch.kernels.jit.compiler import Array, copy, float32, inline, kernel, stage
+from pabp_torch.kernels.jit.simd import prefetch
+
+_STRETCH, _FLOATS_PER_LINE = 512, 16
 
 
 class Corrector(NamedTuple):
@@ -115,7 +118,8 @@ def decode_frames(
             magnitude = min(max(abs(channel[i]), float32(SMALLEST_LLR)), float32(LLR_LIMIT))
             soft[i] = -magnitude if channel[i] < 0 else magnitude
         erased = find_erasures(corrector, channel) if unusual else 0
-        clean = find_syndromes(corrector, word)
+        following = min(frame + 1, len(llr) - 1)
+        clean = _find_syndromes(corrector, word, (llr[following], output[following]))
         count = 0 if clean else solve(corrector, erased)
         _add_errors(corrector, word, count)
         for k in range(count):
@@ -153,11 +157,29 @@ def find_erasures(corrector: Corrector, llr: Array) -> int:
 @inline
 def find_syndromes(corrector: Corrector, bits: Array) -> bool:
     """Fill `corrector.packed`, and return whether `bits` is a codeword."""
-    for word in range(len(corrector.packed)):
-        column = corrector.columns[word]
+    return _find_syndromes(corrector, bits, None)
+
+
+@inline
+def _find_syndromes(
+    corrector: Corrector, bits: Array, upcoming: tuple[Array, Array] | None
+) -> bool:
+    """Meanwhile, fetch the `upcoming` floats: a long code otherwise waits for its memory.
+
+    Only a few cache lines can be under way at once, so they are asked for little by little.
+    """
+    words, fetched = len(corrector.packed), 0
+    for word in range(words):
         total = 0
-        for i in range(len(column)):
-            total ^= column[i] & -np.int32(bits[i])
+        for start in range(0, len(bits), _STRETCH):
+            column, stretch = corrector.columns[word, start:], bits[start : start + _STRETCH]
+            if upcoming is not None:
+                while fetched * words < word * len(bits) + start + len(stretch):
+                    prefetch(upcoming[0], fetched)
+                    prefetch(upcoming[1], fetched)
+                    fetched += _FLOATS_PER_LINE
+            for i in range(len(stretch)):
+                total ^= column[i] & -np.int32(stretch[i])
         corrector.packed[word] = total
     # Testing `total` itself would keep the compiler from vectorizing its loop.
     nonzero = 0

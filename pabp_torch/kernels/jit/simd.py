@@ -127,6 +127,18 @@ def gather(_: Any, array: Any, places: Any) -> Any:
     return vector(array, INTS), emit
 
 
+@_primitive
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for the cache line of `array[index]`, which is needed soon."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, array, *args, ir.IntType(8))
+        # For reading, into the second level, as data.
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, INT(0), INT(2), INT(1))
+
+    return types.void(array, types.intp), emit
+
+
 def _byte_address(context: Any, builder: Any, kind: Any, words: Any, start: Any) -> Any:
     first = _address(context, builder, kind, words, start.type(0), ir.IntType(8))
     return builder.gep(first, [builder.lshr(start, start.type(3))])
