@@ -210,7 +210,14 @@ class IterativeDecoder(Decoder):
     def _run_kernel(self, channel: np.ndarray, llr: np.ndarray) -> DecodeResult:
         """Messages start from `llr`, while words are judged by the uncompressed `channel`."""
         parts = self._kernel_plan(), self._rule.kernel, self._new_parts
-        fields = kernels.decode(channel, llr, *parts, keep_history=self.keep_history)._asdict()
+        entries = self._matrices.matrix.size
+        fields = kernels.decode(
+            channel,
+            llr,
+            *parts,
+            keep_history=self.keep_history,
+            extra_work=min(self._schedule.steps, entries) * entries,
+        )._asdict()
         if not self.keep_history:
             del fields["history"]
         return from_arrays(**fields)

@@ -44,6 +44,8 @@ class ScheduleForms(NamedTuple):
     """A key of `gpu.launch.SCHEDULES` and its options, as the class itself would need Triton."""
     by_rows: bool = False
     """The tensor form never holds a whole matrix of messages."""
+    steps: int = 0
+    """The most steps of a dynamic schedule, each of which may look at all edges."""
 
     @property
     def has_tape(self) -> bool:
@@ -82,7 +84,9 @@ def schedule_forms(
         return ScheduleForms(name, new_kernel, Partial(**options), ("partial", options))
     limits = {"min_residual": min_residual, "max_steps": steps}
     options, gpu = {"order": name, **limits}, ("hybrid", limits) if name == "hybrid" else None
-    return ScheduleForms(name, partial(new_dynamic, **options), Dynamic(**options), gpu)
+    return ScheduleForms(
+        name, partial(new_dynamic, **options), Dynamic(**options), gpu, steps=steps
+    )
 
 
 class RuleForms(NamedTuple):

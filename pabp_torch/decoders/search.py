@@ -30,6 +30,7 @@ from pabp_torch.tensor.search import ordered as tensor_ordered
 
 MAX_OSD_PATTERNS = 2**31
 MAX_LIST_SIZE = 2**24
+_WORK_PER_SET = 150
 
 
 class OrderedStatistics(ListDecoder):
@@ -71,6 +72,7 @@ class OrderedStatistics(ListDecoder):
                     f"order={order} means over {MAX_OSD_PATTERNS:,} patterns a frame on "
                     f"{code.name}. Use an order up to {weight - 1}, or the decoder ml or pabp_osd."
                 )
+        self._patterns = patterns
 
     def _tensor_elements(self) -> int:
         rows, n_bits = self.decoded_code.independent_checks.shape
@@ -79,7 +81,8 @@ class OrderedStatistics(ListDecoder):
     def _search(self, llr: np.ndarray, report: Report) -> dict[str, np.ndarray]:
         new_found = partial(self._new_found, report, self.order)
         strategy = ordered.FixedOrder(self.order)
-        return ordered.decode(llr, self._matrix, strategy, new_found, report)._asdict()
+        output = ordered.decode(llr, self._matrix, strategy, new_found, report, self._patterns)
+        return output._asdict()
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
         checks = constant(self.decoded_code.independent_checks, llr)
@@ -131,7 +134,8 @@ class MaximumLikelihood(ListDecoder):
 
     def _search(self, llr: np.ndarray, report: Report) -> dict[str, np.ndarray]:
         new_found = partial(self._new_found, report)
-        return ordered.decode(llr, self._matrix, self._strategy, new_found, report)._asdict()
+        most = self._strategy.max_patterns
+        return ordered.decode(llr, self._matrix, self._strategy, new_found, report, most)._asdict()
 
 
 class SearchingBP(ListDecoder):
@@ -240,7 +244,7 @@ class SearchingBP(ListDecoder):
             self._plan,
             rule_forms("sum-product").kernel,
             lambda: (schedule_forms("layered").new_kernel(self._matrix, n_bits), new_judge()),
-            searching=True,
+            extra_work=self._effort.list_size * _WORK_PER_SET,
         )
         return {"bits": output.bits, "llr": output.llr, "iterations": output.iterations}
 

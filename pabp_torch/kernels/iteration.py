@@ -1,5 +1,6 @@
 """The iteration of adaptive belief propagation: select, eliminate, pass messages, damp, check."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,6 +14,8 @@ from pabp_torch.kernels.jit.threads import Worker, for_frames, halted, new_halt
 from pabp_torch.kernels.rules import Rule
 from pabp_torch.kernels.schedules.step import Step
 from pabp_torch.kernels.selection import Selection
+
+_WORK_PER_ENTRY = 20
 
 
 class Plan(NamedTuple):
@@ -53,12 +56,12 @@ def decode(
     new_parts: Callable[[], tuple[Any, Any]],
     *,
     keep_history: bool = False,
-    searching: bool = False,
+    extra_work: float = math.inf,
 ) -> Output:
     """Decode frames [frames, n] float32, from `llr` on, with words judged by `channel`.
 
-    `new_parts` makes a schedule and a judge, for each thread its own. A `searching` judge can be
-    slow on a code of any size.
+    `new_parts` makes a schedule and a judge, for each thread its own. `extra_work` is the most
+    that they add to an iteration, beyond a few passes over the matrix; see `for_frames`.
     """
     frames, n_bits = llr.shape
     output = Output(
@@ -75,9 +78,9 @@ def decode(
         parts = new_frame(n_bits, plan.matrix, halt), plan, rule, *new_parts()
         return lambda start, stop: belief_propagation(channel, llr, start, stop, output, *parts)
 
-    # The dearest schedule takes a step for each edge, and looks at all the others in each.
-    most_work = frames * len(plan.damping) * (len(plan.matrix) * n_bits) ** 2
-    for_frames(frames, make_worker, halt, brief=most_work < 2**31 and not searching)
+    rows = len(plan.matrix)
+    iteration_work = rows * n_bits * (_WORK_PER_ENTRY + rows / 64) + extra_work
+    for_frames(frames, make_worker, halt, frame_work=len(plan.damping) * iteration_work)
     return output
 
 

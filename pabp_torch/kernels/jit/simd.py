@@ -132,7 +132,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Ask for the cache line of `array[index]`, which is needed soon."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _address(context, builder, array, *args, ir.IntType(8))
+        address = _address(context, builder, array, args[0], args[1], ir.IntType(8))
         # For reading, into the second level, as data.
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, INT(0), INT(2), INT(1))
 

@@ -4,6 +4,7 @@ Numba's `parallel=True` resets torch's thread count and kills forked children. K
 the GIL instead, and run on threads that live for one call, so a fork has nothing to break.
 """
 
+import math
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Any
@@ -23,6 +24,7 @@ Worker = Callable[[int, int], None]
 _PARTS = 4
 _MOST_BLOCKS_PER_THREAD = 128
 _WATCH_SECONDS = 0.05
+_BRIEF_WORK = 5e8
 
 
 def new_halt() -> Array:
@@ -44,7 +46,11 @@ def halted(_: Any, halt: Any) -> Any:
 
 
 def for_frames(
-    count: int, make_worker: Callable[[], Worker], halt: Array | None = None, *, brief: bool = False
+    count: int,
+    make_worker: Callable[[], Worker],
+    halt: Array | None = None,
+    *,
+    frame_work: float = math.inf,
 ) -> None:
     """Cover range(count) with calls `worker(start, stop)` on `torch.get_num_threads()` threads.
 
@@ -52,7 +58,8 @@ def for_frames(
 
     Kernels that can be slow poll `halt`. Python sees no signal while it is in a kernel, so the
     calling thread then only watches, and sets the flag on Ctrl-C or at the deadline. Starting a
-    thread can take a millisecond, so a call that is sure to be `brief` is not watched.
+    thread can take a millisecond, so a call that is sure to be brief is not watched: `frame_work`
+    is the most that a frame can take, roughly in nanoseconds.
     """
     threads = min(torch.get_num_threads(), count)
     # Blocks share out the work, and let Ctrl-C in between them where no flag does.
@@ -68,7 +75,7 @@ def for_frames(
     if halt is not None:
         with off_the_clock():
             workers[0](0, 0)  # Compiles here, where Ctrl-C can break in.
-    if threads == 1 and (halt is None or brief):
+    if threads == 1 and (halt is None or count * frame_work < _BRIEF_WORK):
         work(workers[0])
         return
     with ThreadPoolExecutor(threads) as pool:

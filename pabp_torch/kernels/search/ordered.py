@@ -26,6 +26,7 @@ from pabp_torch.kernels.selection import by_reliability
 # Each walk then has a few times the patterns of the one before, which makes repeating cheap.
 _WIDENING = 1.25
 _UNLIMITED = 2**62
+_WORK_PER_PATTERN = 100
 _NODE = np.dtype(
     [("bit", np.uint64), ("head", np.uint64), ("cost", np.float64), ("mass", np.float64)]
 )
@@ -121,6 +122,7 @@ def decode(
     strategy: FixedOrder | MaximumLikelihood,
     new_found: Callable[[], Candidates],
     report: Report,
+    most_patterns: int,
 ) -> Output:
     """Decode `llr` [frames, n] float32 with the packed parity-check `matrix` of full rank."""
     frames, n_bits = llr.shape
@@ -146,7 +148,8 @@ def decode(
             llr, start, stop, output, report, strategy, tree, *parts
         )
 
-    for_frames(frames, make_worker, halt)
+    work = len(matrix) ** 2 * n_bits + most_patterns * (_WORK_PER_PATTERN + n_bits / 8)
+    for_frames(frames, make_worker, halt, frame_work=work)
     return output
 
 
