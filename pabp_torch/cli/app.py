@@ -19,7 +19,7 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from pabp_torch._conf import CONF_DIR, config_names
 from pabp_torch._paths import user_path
-from pabp_torch.cli import arguments, sources
+from pabp_torch.cli import arguments, launcher, sources
 
 DEFAULT_ROOT = "outputs"
 _USER_ERRORS = (
@@ -76,6 +76,10 @@ def run(task: Callable[[DictConfig], object], config_name: str) -> None:
         if wants_traceback:
             raise
         sys.exit(f"Error: {_explain(error, config_name)}")
+    except RuntimeError as error:
+        if wants_traceback or not launcher.raised(error):
+            raise
+        sys.exit(f"Error: the launcher could not run the jobs. {str(error).strip()}")
     finally:
         if not wants_traceback:
             del os.environ[_FULL_ERROR]

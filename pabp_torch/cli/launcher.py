@@ -1,6 +1,7 @@
-"""What a launcher's silence would hide: where its jobs write."""
+"""What a launcher would leave unclear: where its jobs write, and which errors are its own."""
 
 import sys
+import traceback
 from pathlib import Path
 from typing import Any
 
@@ -20,3 +21,9 @@ class Announcement(Callback):
                 f"Results: a folder for each run below {Path(config.hydra.sweep.dir).absolute()}",
                 file=sys.stderr,
             )
+
+
+def raised(error: BaseException) -> bool:
+    """Whether `error` comes from submitit, as when there is no Slurm or it refuses a job."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    return frame.f_globals.get("__name__", "").partition(".")[0] == "submitit"

@@ -124,3 +124,14 @@ def test_the_slurm_config_runs_on_submitits_local_executor(tmp_path, monkeypatch
     for errors in (5, 6):
         rows = counts_in(tmp_path / f"rs31_25-bm-min_errors_{errors}")
         assert [row["frame_errors"] for row in rows] == [str(errors)] * 2
+
+
+@pytest.mark.parametrize(("installed", "cause"), [(False, "srun"), (True, "invalid partition")])
+def test_a_missing_or_refusing_slurm_is_a_plain_error(installed, cause, tmp_path, monkeypatch):
+    pytest.importorskip("hydra_plugins.hydra_submitit_launcher")
+    for program in ("srun", "sbatch") * installed:
+        (tmp_path / program).write_text("#!/bin/sh\necho invalid partition >&2\nexit 1\n")
+        (tmp_path / program).chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(SystemExit, match=f"(?s)the launcher could not run.*{cause}"):
+        run("sweep", "-m", *SWEEP, "hydra/launcher=slurm", f"output_dir={tmp_path}")
