@@ -5,7 +5,7 @@ bit* is an LLR in the form that is cheapest to `join`, that is, to combine acros
 
 A *summary* of a check's soft bits is two numbers from which any of its messages follows at once.
 The dynamic schedules need it, since they compare many messages and send one. Its *reach* grows
-with every change of an input, and bounds how far the messages have moved since.
+with every change of an input, and that growth bounds how far the messages have moved.
 """
 
 import math
@@ -143,10 +143,10 @@ class SumProduct(NamedTuple):
         """Whether a residual of `peak` can have grown to `level` since the reach was `origin`.
 
         The LLR of a message has moved by at most x = 2 (reach - origin) / room, and its weighted
-        likelihood ratio by a factor of at most 1 / (1 - weight x).
+        likelihood ratio by a factor of at most 1 / (1 - |weight| x).
         """
         room = maximum(1 - reach, 0.0) * (1 + origin)
-        return peak * room >= level * (room - (reach - origin) * (weight + weight))
+        return peak * room >= level * (room - (reach - origin) * abs(weight + weight))
 
     @inline
     def others(self, summary: Summary, own: Lanes) -> Lanes:
@@ -271,7 +271,7 @@ class MinSum(NamedTuple):
         self, level: float, peak: Lanes, origin: Lanes, reach: Lanes, weight: float
     ) -> Lanes:
         # Residuals often tie at this bound exactly, and rounding must not hide that.
-        return 1.001 * (peak + weight * reach) >= level
+        return 1.001 * (peak + abs(weight) * reach) >= level
 
     @inline
     def others(self, summary: Summary, own: Lanes) -> Lanes:

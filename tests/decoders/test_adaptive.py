@@ -113,6 +113,19 @@ def test_the_kernel_skips_only_checks_that_a_full_search_would_not_choose(
     assert ((kernel.llr - searched.llr).abs().amax(1) > 2e-2).sum() <= 1
 
 
+@pytest.mark.parametrize("check_rule", ["sum-product", "min-sum"])
+def test_a_dynamic_schedule_follows_a_weight_that_training_made_negative(check_rule):
+    code = pabp.get_code("rs15_11")
+    llr = (64 * noisy_frames(code, 2, 16)[1]).round() / 64
+    options = {"max_iterations": 1, "max_steps": 30, "learnable": True, "check_rule": check_rule}
+    results = []
+    for backend in ("kernel", "tensor"):
+        decoder = pabp.get_decoder("hd_pabp", code, backend=backend, **options)
+        decoder.requires_grad_(False).message_weight.fill_(-0.5)
+        results.append(decoder(llr).llr)
+    torch.testing.assert_close(*results, atol=1e-3, rtol=0)
+
+
 @pytest.mark.parametrize("options", [{}, {"hard_assist": True}], ids=str)
 def test_back_ends_reach_the_same_decisions(options):
     code = pabp.get_code("rs15_11")

@@ -111,7 +111,7 @@ def build(graph: Graph, rule: Rule, checks: Array, n_bits: int) -> None:
 
 @stage
 def load_posteriors(graph: Graph, rule: Rule, frame: Frame, new: bool) -> None:
-    """Pass every bit's message to its checks, and take the syndrome of their signs."""
+    """Tell the checks every posterior, and take the syndrome. This sets `frame.decision`."""
     for j in range(0, len(frame.prior), LANES):
         posterior = load(frame.prior, j) + load(frame.extrinsic, j)
         belief = rule.belief(posterior)

@@ -3,7 +3,7 @@
 A check's residuals are kept from when it was last *refreshed*. Its inputs have changed since, but
 mostly by little, and the rule can tell from their drift how far a residual may have grown. A check
 whose residuals cannot have caught up with the best one so far is left as it is. The choice is thus
-that of a full search, for about one refresh a step.
+that of a full search, up to rounding, for about one refresh a step.
 
 Residuals are not negative, so their bits order as they do, and are quicker to compare.
 """
@@ -49,7 +49,7 @@ class Residuals(NamedTuple):
     peak: Array
     """[M] none of a check's `values` is larger."""
     origin: Array
-    """[M] the graph's `reach` at that time."""
+    """[M] the graph's `reach` at the check's last refresh."""
     keys: Array
     """[M] the checks of this step in the order of their peaks, and -1 for the others."""
     row_digits: int
