@@ -1,4 +1,4 @@
-# P-ABP with a search on each matrix: the strongest decoder for long codes.
+# P-ABP with a search on each matrix: the strongest decoder for RS, BCH and other short codes.
 name: pabp_osd
 type: SearchingBP
 max_iterations: 12
