@@ -35,7 +35,9 @@ def distinct_labels(curves: Sequence[Curve], *, titled: bool = False) -> list[st
     several_settings, labels = len(by_setting(curves)) > 1, []
     for curve in curves:
         label = decoder_title(curve.decoder, curve.label) if titled else curve.label
-        revisions = {other.revision for other in curves if other.decoder == curve.decoder}
+        # Options and codes have revisions of their own, which say nothing about each other.
+        kin = (x for x in curves if (x.decoder, x.setting) == (curve.decoder, curve.setting))
+        revisions = {x.revision for x in kin if x.superseded or x.label == curve.label}
         if curve.superseded or len(revisions) > 1:
             label += f", {'superseded ' * curve.superseded}revision {curve.revision}"
         if curve.weighted and any(x.label == curve.label and not x.weighted for x in curves):

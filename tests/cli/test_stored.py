@@ -105,6 +105,13 @@ def test_another_revision_starts_afresh_beside_the_old_files(revised, capsys):
     assert legend_of(["bm", f"bm/{ARCHIVE}"])[0].endswith("revision 2")
 
 
+def test_a_legend_does_not_compare_the_revisions_of_different_options():
+    for assisted in ("false", "true"):
+        options = "decoder=abp", f"decoder.hard_assist={assisted}", f"output_dir=abp/{assisted}"
+        run("sweep", "code=rs15_11", "ebn0_db=3", "min_errors=2", *options)
+    assert ["revision" in label for label in legend_of("abp")] == [False, False]
+
+
 def test_another_revision_of_another_sweep_is_refused(revised):
     for change in ("seed=1", "decoder=abp", "channel=bsc", "+code.first_root=0"):
         with pytest.raises(SystemExit, match="a different sweep"):
