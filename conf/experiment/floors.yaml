@@ -9,5 +9,5 @@ curves:
   - {decoder: ml, ebn0_db: [4, 5, 6, 7, 7.5]}
   - {decoder: pabp_osd, ebn0_db: [4, 5, 6, 7, 7.5]}
   - {decoder: pabp_osd, options: {outliers: 0}, ebn0_db: [6, 7, 7.5]}
-  - {decoder: hd_pabp, ebn0_db: [4, 5, 6, 6.5, 7.25], min_errors: 40, max_frames: 300_000}
-  - {decoder: hd_pabp, options: {stop_at: first}, ebn0_db: [5.5, 7], min_errors: 40, max_frames: 1_000_000}
+  - {decoder: hd_pabp, ebn0_db: [4, 5, 6, 6.5, 7.25], min_errors: 40, max_frames: 1_500_000}
+  - {decoder: hd_pabp, options: {stop_at: first}, ebn0_db: [5.5, 7], min_errors: 40}
