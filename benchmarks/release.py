@@ -18,6 +18,7 @@ WORK = [
     ("hd_pabp", "rs31_25", 4, 4000, False),
     ("hd_pabp", "rs255_239", 6, 200, False),
     ("bm", "rs255_239", 6, 8192, False),
+    ("bm", "rs255_239", 6, 2048, False),
     ("layered_pabp", "rs31_25", 4, 8192, False),
     ("pabp_osd", "rs31_25", 4, 8192, False),
     ("layered_pabp", "rs31_25", 4, 256, True),
@@ -34,8 +35,9 @@ def against_release(seconds: float) -> Table:
             yield [f"needs a git checkout with commit {RELEASE}", *[""] * 5]
             return
         subprocess.run(["tar", "-xC", folder], input=archive.stdout, check=True)
-        with _runner(folder) as old, _runner(str(_ROOT)) as new:
-            for job in WORK:
+        for job in WORK:
+            # New processes, since what malloc has seen before changes the cost of large arrays.
+            with _runner(folder) as old, _runner(str(_ROOT)) as new:
                 turns = [(old(job), new(job)), (old(job), new(job))]
                 while sum(a[0] + b[0] for a, b in turns) < 2 * seconds:
                     turns.append((old(job), new(job)))

@@ -23,6 +23,7 @@ Worker = Callable[[int, int], None]
 # what is left. The last blocks are then small, and the threads end together.
 _PARTS = 4
 _MOST_BLOCKS_PER_THREAD = 128
+_LONE_BLOCK = 4096
 _WATCH_SECONDS = 0.05
 _BRIEF_WORK = 5e8
 
@@ -62,8 +63,7 @@ def for_frames(
     is the most that a frame can take, roughly in nanoseconds.
     """
     threads = min(torch.get_num_threads(), count)
-    # Blocks share out the work, and let Ctrl-C in between them where no flag does.
-    blocks = iter([(0, count)] if threads == 1 and halt is not None else _blocks(count, threads))
+    blocks = iter(_blocks(count, threads))
     workers = [make_worker() for _ in range(threads)]
 
     def work(worker: Worker) -> None:
@@ -97,6 +97,8 @@ def for_frames(
 
 
 def _blocks(count: int, threads: int) -> list[tuple[int, int]]:
+    if threads == 1:  # With nothing to share out, blocks only let Ctrl-C in between them.
+        return [(i, min(i + _LONE_BLOCK, count)) for i in range(0, count, _LONE_BLOCK)]
     blocks, start = [], 0
     while start < count:
         share = max((count - start) // _PARTS, count // _MOST_BLOCKS_PER_THREAD) // threads
