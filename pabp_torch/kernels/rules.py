@@ -281,14 +281,14 @@ class MinSum(NamedTuple):
 
     @inline
     def residual(self, summary: Summary, own: Lanes, sent: Lanes, weight: float) -> Lanes:
-        return abs(weight * self.others(summary, own) - sent)
+        return self.distance(self.message(self.others(summary, own), weight), sent)
 
     @inline
     def replace(
         self, summary: Summary, own: Lanes, sent: Lanes, weight: float
     ) -> tuple[Lanes, Lanes]:
-        message = weight * self.others(summary, own)
-        return message, message - sent
+        message = self.message(self.others(summary, own), weight)
+        return message, self.subtract(message, sent)
 
 
 Rule = SumProduct | MinSum

@@ -22,7 +22,6 @@ from pabp_torch.kernels.jit.simd import (
     maximum,
     minimum,
     store,
-    total,
     trailing_zeros,
     where,
 )
@@ -124,11 +123,11 @@ def _most_reliable(priority: Array, columns: Array) -> int:
 @inline
 def _rank(keys: Array, index: int) -> int:
     """How many keys come before `keys[index]`, where equal keys keep their order."""
-    counts = broadcast(0)
+    count = 0
     for j in range(0, len(keys), LANES):
         bound = keys[index] - where(lane_numbers() + j < index, -1, 0)
-        counts -= where(load(keys, j) < bound, -1, 0)
-    return total(counts)
+        count += count_lanes(load(keys, j) < bound)
+    return count
 
 
 @inline

@@ -129,11 +129,8 @@ def _next_rival(
     highest = broadcast(-1)
     for block in range(len(graph.heard)):
         j = block * LANES
-        keys, peak, origin = (
-            load(residuals.keys, j),
-            load(residuals.peak, j),
-            load(residuals.origin, j),
-        )
+        keys = load(residuals.keys, j)
+        peak, origin = load(residuals.peak, j), load(residuals.origin, j)
         rivals = rule.may_attain(level, peak, origin, load(graph.reach, j), weight)
         highest = maximum(highest, where(rivals, where(keys < key, keys, -1), -1))
     return int64(greatest(highest)) if any_lane(highest >= 0) else -1
@@ -158,10 +155,8 @@ def _largest(
         _refresh(residuals, graph, rule, weight, row)
     allowed = highest = broadcast(0)
     for j in range(0, stride, LANES):
-        values, bits = (
-            bits_of(load(residuals.values, row * stride + j)),
-            load(graph.bit, row * stride + j),
-        )
+        values = bits_of(load(residuals.values, row * stride + j))
+        bits = load(graph.bit, row * stride + j)
         highest = maximum(highest, values)
         allowed = where(bits != barred, maximum(allowed, values), allowed)
     put(residuals.peak, row, _spread_greatest(highest))
@@ -193,15 +188,13 @@ def _refresh(residuals: Residuals, graph: Graph, rule: Rule, weight: float, row:
     unused = lane_numbers() - graph.degree[row]
     for j in range(0, stride, LANES):
         own, sent = load(graph.line, j), load(graph.sent, row * stride + j)
-        store(
-            residuals.values,
-            row * stride + j,
-            where(unused < 0, rule.residual(summary, own, sent, weight), 0.0),
-        )
+        residual = rule.residual(summary, own, sent, weight)
+        store(residuals.values, row * stride + j, where(unused < 0, residual, 0.0))
         unused += LANES
+    reach = rule.reach(summary)
     put(graph.stale, row, 0)
-    put(graph.reach, row, rule.reach(summary))
-    put(residuals.origin, row, rule.reach(summary))
+    put(graph.reach, row, reach)
+    put(residuals.origin, row, reach)
 
 
 @inline
