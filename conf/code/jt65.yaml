@@ -1,4 +1,5 @@
 # The JT65 code, RS(63,12)
 name: jt65
 punctured: null  # Positions of symbols that are not sent, such as [0,1]
+message_positions: null  # Positions of the message, such as ["12:24"], if not the usual ones
 ebn0_db: [3, 4, 5, 6, 7]

@@ -8,4 +8,5 @@ root_step: 1
 basis: polynomial  # polynomial, or dual (CCSDS)
 fill: before  # Where a shortened code's unsent zeros are: before the message, or after it (FX.25)
 punctured: null  # Positions of symbols that are not sent, such as [0,1]
+message_positions: null  # Positions of the message, such as ["12:24"], if not the usual ones
 ebn0_db: null  # null derives a range from the code's length and rate

@@ -20,6 +20,7 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from pabp_torch._conf import CONF_DIR, config_names
 from pabp_torch._paths import user_path
 from pabp_torch.cli import arguments, launcher, sources
+from pabp_torch.codes.catalog import FAMILIES
 
 DEFAULT_ROOT = "outputs"
 _USER_ERRORS = (
@@ -154,7 +155,7 @@ def _help(config_name: str) -> str:
 
 
 def choices(group: str) -> str:
-    others = ", any rsN_K, bchN_K or ebchN_K, and NAME_product" if group == "code" else ""
+    others = f", any {FAMILIES}, and NAME_product" if group == "code" else ""
     return ", ".join(config_names(group)) + others
 
 

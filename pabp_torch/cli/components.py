@@ -12,7 +12,7 @@ from pabp_torch._paths import user_path
 from pabp_torch.cli.app import DEFAULT_ROOT
 from pabp_torch.cli.sources import FROM_PRESET, presets_masked
 from pabp_torch.cli.targets import build_target
-from pabp_torch.codes.catalog import puncture
+from pabp_torch.codes.catalog import arranged
 from pabp_torch.decoders import Decoder, get_decoder
 from pabp_torch.decoders.catalog import preset
 from pabp_torch.simulation.foreign import ForeignChannel, ForeignDecoder
@@ -32,6 +32,8 @@ def build_code(config: DictConfig) -> codes.Code:
     if name not in families:
         return codes.get_code(name, **options)
     punctured = options.pop("punctured", None)
+    # A file's own key, since it also overrules a generator matrix.
+    moved = None if name == "file" else options.pop("message_positions", None)
     known = inspect.signature(families[name]).parameters
     if unknown := [key for key in options if key not in known]:
         raise ValueError(f"code={name} has no key {unknown[0]!r}; its keys are {', '.join(known)}.")
@@ -39,7 +41,7 @@ def build_code(config: DictConfig) -> codes.Code:
         key for key in known if known[key].default is known[key].empty and key not in options
     ]:
         raise ValueError(f"The code {name} needs the key {missing[0]}; choose it with code={name}.")
-    return puncture(families[name](**options), punctured)
+    return arranged(families[name](**options), punctured, moved)
 
 
 def build_decoder(config: Any, code: codes.Code, compose: Callable[[], DictConfig]) -> Decoder:
@@ -110,6 +112,13 @@ def _product(rows: str, columns: str) -> codes.Code:
     return codes.ProductCode(codes.get_code(rows), codes.get_code(columns))
 
 
-def _file(path: Any, generator: bool, transposed: bool, variable: Any) -> codes.Code:
-    file, name = file_name("code.path", path), text_or_none(variable)
-    return codes.load_code(file, generator=generator, transposed=transposed, variable=name)
+def _file(
+    path: Any, generator: bool, transposed: bool, variable: Any, message_positions: Any = None
+) -> codes.Code:
+    return codes.load_code(
+        file_name("code.path", path),
+        generator=generator,
+        transposed=transposed,
+        variable=text_or_none(variable),
+        message_positions=message_positions,
+    )

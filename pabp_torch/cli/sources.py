@@ -17,7 +17,7 @@ from hydra.plugins.config_source import ConfigResult
 from omegaconf import OmegaConf
 
 from pabp_torch._conf import CONF_DIR
-from pabp_torch.codes import ProductCode, get_code
+from pabp_torch.codes.catalog import is_code_name
 from pabp_torch.files.text import encoding_of
 
 Result = TypeVar("Result")
@@ -76,10 +76,13 @@ def with_any_code(compose: Callable[[], Result]) -> Result:
             return compose()
         except MissingConfigException as error:
             group, _, name = str(error.missing_cfg_file).partition("/")
-            if group != "code" or not re.search(r"^(rs|e?bch)\d+_\d+$|_product$", name):
+            if group != "code" or not is_code_name(name):
                 raise
-            keys = {} if isinstance(get_code(name), ProductCode) else {"punctured": None}
-            ConfigStore.instance().store(name, {"name": name, **keys, "ebn0_db": None}, group)
+            # The code is not built here: whether it exists can depend on its keys.
+            keys = ["field_poly"] if re.match("rs|e?bch", name) else []
+            keys += [] if name.endswith("_product") else ["punctured", "message_positions"]
+            config = {"name": name, **dict.fromkeys([*keys, "ebn0_db"])}
+            ConfigStore.instance().store(name, config, group)
 
 
 def _read(path: Path) -> str:

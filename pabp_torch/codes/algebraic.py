@@ -9,9 +9,9 @@ from pabp_torch.codes.linear import LinearCode
 class AlgebraicCode(LinearCode):
     """A code whose words vanish at alpha^(root_step * (first_root + i)) for i < distance - 1.
 
-    A word is a polynomial with its highest degree first. `n` and `k` count symbols, and `distance`
-    is the designed distance, without any extension bit. `to_field` maps the value of a symbol as
-    it is sent to its field element, and `from_field` maps it back.
+    A word is a polynomial with its highest degree first. `distance` is the designed distance,
+    without any extension bit. `to_field` maps the value of a symbol as it is sent to its field
+    element, and `from_field` maps it back.
     """
 
     first_root = 1
@@ -21,8 +21,6 @@ class AlgebraicCode(LinearCode):
     def __init__(self, H: np.ndarray, field: Field, distance: int, to_field: np.ndarray) -> None:
         super().__init__(H)
         self.symbol_bits = len(to_field).bit_length() - 1
-        self.n = self.n_bits // self.symbol_bits
-        self.k = self.k_bits // self.symbol_bits
         self.distance = distance
         self.field_bits = field.bits
         self.field_poly = field.poly

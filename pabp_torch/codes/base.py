@@ -21,6 +21,17 @@ class Code(ABC):
     k_bits: int
     symbol_bits: int = 1
 
+    # Cached, so that a subclass may also assign them.
+    @functools.cached_property
+    def n(self) -> int:
+        """The symbols of a codeword; a binary code's symbols are its bits."""
+        return self.n_bits // self.symbol_bits
+
+    @functools.cached_property
+    def k(self) -> int:
+        """The symbols of a message."""
+        return self.k_bits // self.symbol_bits
+
     @property
     def rate(self) -> float:
         return self.k_bits / self.n_bits

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from pabp_torch import _checks
-from pabp_torch._limits import MAX_BITS, check_matrix_size
+from pabp_torch._limits import MAX_BITS, MAX_FIELD_BITS, check_matrix_size
 from pabp_torch.codes.algebraic import AlgebraicCode
-from pabp_torch.codes.field import Field, default_poly, field_for, import_galois
+from pabp_torch.codes.field import DEFAULT_POLYS, Field, default_poly, field_for, import_galois
 
 
 class BCH(AlgebraicCode):
@@ -27,8 +27,7 @@ class BCH(AlgebraicCode):
         field = field_for(length, field_poly)
         roots, distances = _designs(len(field.exp))
         if length - k not in distances:
-            dimensions = [length - count for count in distances if count < length]
-            raise ValueError(_no_such_code(n, k, extended, dimensions))
+            raise ValueError(_no_such_code(n, k, extended, field.bits))
 
         H = _cyclic_checks(field, roots[: length - k], length)
         if extended:
@@ -39,7 +38,7 @@ class BCH(AlgebraicCode):
             self.name += f"_poly{field.poly:x}"
 
     @property
-    def identity(self) -> dict[str, Any]:
+    def _definition(self) -> dict[str, Any]:
         keys = ["n", "k", "field_poly", "extended"]
         return {"family": "bch"} | {key: getattr(self, key) for key in keys}
 
@@ -72,7 +71,14 @@ def _cyclic_checks(field: Field, roots: list[int], length: int) -> np.ndarray:
     return np.lib.stride_tricks.sliding_window_view(padded, order)[::-1, order - length :]
 
 
-def _no_such_code(n: int, k: int, extended: bool, dimensions: list[int]) -> str:
+def _dimensions(length: int, field_bits: int) -> list[int]:
+    """Those of the codes of `length` bits over GF(2^field_bits)."""
+    return [length - count for count in _designs(2**field_bits - 1)[1] if count < length]
+
+
+def _no_such_code(n: int, k: int, extended: bool, field_bits: int) -> str:
+    length = n - extended
+    dimensions = _dimensions(length, field_bits)
     nearest = (
         sorted(d for d in dimensions if d < k)[-1:] + sorted(d for d in dimensions if d > k)[:1]
     )
@@ -82,6 +88,20 @@ def _no_such_code(n: int, k: int, extended: bool, dimensions: list[int]) -> str:
         advice = f"the nearest dimension is {nearest[0]}."
     else:
         advice = "the field is too large for this length."
-    if not extended and n.bit_count() == 1:
-        advice += f" For the extended code, use ebch{n}_{k} or extended=true."
-    return f"{'e' * extended}BCH({n}, {k}) does not exist; {advice}"
+    if (n, k) in ((23, 12), (24, 12)):
+        advice += f" For the Golay code, use golay{n}_{k}."
+    if n > 3 and k in _dimensions(n - (not extended), (n - (not extended)).bit_length()):
+        advice += (
+            f" For the code without a parity bit, use bch{n}_{k} or extended=false."
+            if extended
+            else f" For the extended code, use ebch{n}_{k} or extended=true."
+        )
+    if (n, k) == (63, 56):
+        advice += " CCSDS telecommands have other parity bits: use ccsds_tc."
+    fields = range(length.bit_length(), MAX_FIELD_BITS + 1)
+    if bits := next((bits for bits in fields if k in _dimensions(length, bits)), None):
+        advice += (
+            f" Over GF(2^{bits}) there is a code of this size: give field_poly, the sender's "
+            f"polynomial of degree {bits}, such as {DEFAULT_POLYS[bits]:#x}."
+        )
+    return f"{'e' * extended}BCH({n}, {k}) does not exist over GF(2^{field_bits}); {advice}"

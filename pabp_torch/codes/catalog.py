@@ -2,12 +2,13 @@
 
 import inspect
 import re
-from collections.abc import Iterable
 from typing import Any
 
 from pabp_torch.codes.base import Code
 from pabp_torch.codes.bch import BCH
+from pabp_torch.codes.classical import cyclic, hamming, reed_muller
 from pabp_torch.codes.linear import LinearCode
+from pabp_torch.codes.positions import Positions
 from pabp_torch.codes.product import ProductCode
 from pabp_torch.codes.punctured import PuncturedCode
 from pabp_torch.codes.reed_solomon import CCSDS_FIELD_POLY, ReedSolomon
@@ -22,25 +23,50 @@ STANDARDS: dict[str, tuple[str, dict[str, Any]]] = {
     "p25_nid": ("bch63_16", {}),
     "pocsag": ("ebch32_21", {}),
 }
+_CYCLIC: dict[str, dict[str, Any]] = {
+    "ccsds_tc": {"length": 63, "generator": 0xC5},
+    "golay23_12": {"length": 23, "generator": 0xC75},
+    "golay24_12": {"length": 23, "generator": 0xC75, "extended": True},
+}
+_SIZED = re.compile(r"(rs|bch|ebch|hamming|rm)(\d{1,18})_(\d{1,18})")
+FAMILIES = "rsN_K, bchN_K, ebchN_K, hammingN_K or rmN_K"
 
 
-def get_code(name: str, *, punctured: Iterable[int] | None = None, **options: Any) -> Code:
-    """The code `rsN_K`, `bchN_K`, `ebchN_K` or a standard's; with `_product`, that code squared.
+def get_code(
+    name: str,
+    *,
+    punctured: Positions | None = None,
+    message_positions: Positions | None = None,
+    **options: Any,
+) -> Code:
+    """A code by its name; with `_product` after the name, that code squared.
+
+    The names are `rsN_K`, `bchN_K`, `ebchN_K`, `hammingN_K`, `rmN_K`, `golay23_12`, `golay24_12`
+    and those of the standards in docs/codes.md.
 
     `options` go to `ReedSolomon` or `BCH`, as in `get_code("ccsds255_223", basis="polynomial")`.
-    `punctured` lists symbols that are not sent.
+    `punctured` lists symbols that are not sent, and `message_positions` those of the message.
     """
     if not isinstance(name, str):
         raise ValueError(f"A code's name is text such as 'rs31_25', not {name!r}.")
     component = name.removesuffix("_product")
-    code = (
-        _standard(component, options) if component in STANDARDS else _algebraic(component, options)
-    )
-    return puncture(code if component == name else ProductCode(code, code), punctured)
+    code = _standard(component, options) if component in STANDARDS else _named(component, options)
+    whole = code if component == name else ProductCode(code, code)
+    return arranged(whole, punctured, message_positions)
 
 
-def puncture(code: Any, punctured: Iterable[int] | None) -> Code:
-    """`code` without the given symbols; the code itself if there are none."""
+def is_code_name(name: str) -> bool:
+    """Whether it has the form of a name. The size in it may still be that of no code."""
+    component = name.removesuffix("_product")
+    return component in STANDARDS or component in _CYCLIC or bool(_SIZED.fullmatch(component))
+
+
+def arranged(code: Any, punctured: Positions | None, message_positions: Positions | None) -> Code:
+    """A newly built `code` with its message moved, and then without the `punctured` symbols."""
+    if message_positions is not None:
+        if not isinstance(code, LinearCode):
+            raise ValueError(f"The message of {code.name} cannot be moved by message_positions.")
+        code._move_message(message_positions)
     if punctured is None or (isinstance(punctured, list | tuple) and not punctured):
         return code
     return PuncturedCode(code, punctured)
@@ -48,28 +74,36 @@ def puncture(code: Any, punctured: Iterable[int] | None) -> Code:
 
 def _standard(name: str, options: dict[str, Any]) -> LinearCode:
     family_name, defaults = STANDARDS[name]
-    code = _algebraic(family_name, defaults | options)
+    code = _named(family_name, defaults | options)
     # A code that departs from the standard keeps the name that spells out its parameters.
-    if not options or code.identity == _algebraic(family_name, defaults).identity:
+    if not options or code.identity == _named(family_name, defaults).identity:
         code.name = name
     elif options.keys() == {"basis"}:
         code.name = f"{name}_conventional"
     return code
 
 
-def _algebraic(name: str, options: dict[str, Any]) -> LinearCode:
-    match = re.fullmatch(r"(rs|bch|ebch)(\d{1,18})_(\d{1,18})", name)
-    if match is None:
+def _named(name: str, options: dict[str, Any]) -> LinearCode:
+    match = _SIZED.fullmatch(name)
+    if match is None and name not in _CYCLIC:
         raise ValueError(
-            f"There is no code named {name!r}. Use rsN_K, bchN_K or ebchN_K (as in rs31_25) or one "
-            f"of {', '.join(STANDARDS)}; add _product for the code squared."
+            f"There is no code named {name!r}. Use {FAMILIES} (as in rs31_25) or one of "
+            f"{', '.join(sorted([*STANDARDS, *_CYCLIC]))}; add _product for the code squared."
         )
-    family, n, k = match[1], int(match[2]), int(match[3])
-    known = inspect.getfullargspec(ReedSolomon).kwonlyargs if family == "rs" else ["field_poly"]
+    family, n, k = (match[1], int(match[2]), int(match[3])) if match else ("cyclic", 0, 0)
+    known = ["field_poly"] if family.endswith("bch") else []
+    known += inspect.getfullargspec(ReedSolomon).kwonlyargs if family == "rs" else []
     if unknown := [key for key in options if key not in known]:
-        raise ValueError(
-            f"{name} has no option {unknown[0]}; it takes {', '.join(known)}, punctured."
-        )
+        keys = ", ".join([*known, "punctured", "message_positions"])
+        raise ValueError(f"{name} has no option {unknown[0]}; it takes {keys}.")
     if family == "rs":
         return ReedSolomon(n, k, **options)
-    return BCH(n, k, extended=family == "ebch", **options)
+    if family.endswith("bch"):
+        return BCH(n, k, extended=family == "ebch", **options)
+    code = (
+        (hamming if family == "hamming" else reed_muller)(n, k)
+        if match
+        else cyclic(**_CYCLIC[name])
+    )
+    code.name = name
+    return code

@@ -1,4 +1,4 @@
-"""A binary code given by its parity-check matrix."""
+"""A binary code given by its parity-check matrix, or by its generator matrix."""
 
 from typing import Any
 
@@ -9,16 +9,21 @@ from torch import Tensor
 from pabp_torch.codes import gf2
 from pabp_torch.codes.base import Code
 from pabp_torch.codes.bits import as_bits, as_words, parities
+from pabp_torch.codes.positions import Positions, bit_columns, listed_positions
 
 
 class LinearCode(Code):
     """The words that satisfy every row of the binary matrix `H` [checks, n_bits].
 
     Redundant and zero rows are allowed. Encoding is systematic: the parity bits take the last
-    independent columns of `H`, and the message the others, in order.
+    independent columns of `H`, and the message the others, in order. `message_positions` lists
+    other places for the message's bits, as in `range(12, 24)` or `["12:24"]`.
     """
 
-    def __init__(self, H: Any) -> None:
+    _message_positions: tuple[int, ...] | None = None
+    """None if the message is where it would be by default."""
+
+    def __init__(self, H: Any, *, message_positions: Positions | None = None) -> None:
         checks = gf2.binary_matrix(H)
         self.n_bits = checks.shape[1]
         rows, pivots, sources = gf2.row_reduce(checks, reversed(range(self.n_bits)))
@@ -29,12 +34,44 @@ class LinearCode(Code):
         self.independent_checks = checks[np.sort(sources)]
         self._H = torch.from_numpy(checks)
         self._digest = gf2.digest(checks)
+        self._lay_out(gf2.other_columns(pivots, self.n_bits), rows, pivots)
+        self._move_message(message_positions)
 
-        self._message_columns = gf2.other_columns(pivots, self.n_bits)
+    @staticmethod
+    def from_generator(G: Any) -> "LinearCode":
+        """The code that encodes m as m G. Rows of `G` that depend on others are left out."""
+        return GeneratedCode(G)
+
+    def _move_message(self, listed: Positions | None) -> None:
+        """For a code that is still being built, since `G` and the encoding tables are cached."""
+        if listed is None:
+            return
+        positions = listed_positions("message_positions", listed, self.n)
+        if len(positions) != self.k:
+            raise ValueError(
+                f"message_positions lists {len(positions)} positions, but a message has {self.k}. "
+                'They count from 0, and "12:24" stands for 12 to 23.'
+            )
+        columns = bit_columns(positions, self.symbol_bits)
+        if np.array_equal(columns, self._message_columns):
+            return
+        others = gf2.other_columns(columns, self.n_bits)
+        rows, pivots, _ = gf2.row_reduce(self.independent_checks, others[::-1].tolist())
+        if len(pivots) < len(others):
+            raise ValueError(
+                "These message_positions cannot hold a message: the checks tie some of them to "
+                "each other. Check that they count from 0, and that the matrix is the sender's."
+            )
+        self._message_positions = tuple(positions)
+        self._lay_out(columns, rows, pivots)
+
+    def _lay_out(self, message_columns: np.ndarray, rows: np.ndarray, pivots: np.ndarray) -> None:
+        """`rows` are the checks, reduced on the descending parity columns `pivots`."""
+        self._message_columns = message_columns
         self._parity_columns = pivots[::-1].copy()
-        self._parity_sums = rows[::-1, self._message_columns].T.astype(np.float32, order="C")
-        # Slices are much faster than gathers, and every algebraic code has its message first.
-        self._message_first = bool(pivots.min() == self.k_bits)
+        self._parity_sums = rows[::-1, message_columns].T.astype(np.float32, order="C")
+        # Slices are much faster than gathers, and most codes have their message first.
+        self._message_first = np.array_equal(message_columns, np.arange(self.k_bits))
 
     @property
     def H(self) -> Tensor:
@@ -42,6 +79,12 @@ class LinearCode(Code):
 
     @property
     def identity(self) -> dict[str, Any]:
+        moved = self._message_positions
+        return self._definition | ({"message_positions": list(moved)} if moved else {})
+
+    @property
+    def _definition(self) -> dict[str, Any]:
+        """The part of the identity that fixes the codewords."""
         return {"family": "linear", "shape": list(self.H.shape), "sha256": self._digest}
 
     def encode(self, bits: Tensor) -> Tensor:
@@ -66,6 +109,35 @@ class LinearCode(Code):
             message = select_columns(word, self._message_columns)
             parity = select_columns(word, self._parity_columns)
         return (parities(message, self._parity_sums) ^ parity).amax(dim=-1) == 0
+
+
+class GeneratedCode(LinearCode):
+    """The code that encodes a message m as m G. Rows of `G` that depend on others are left out."""
+
+    def __init__(self, G: Any) -> None:
+        generator = gf2.binary_matrix(G)
+        sources = gf2.row_reduce(generator, range(generator.shape[1])).sources
+        if not 0 < len(sources) < generator.shape[1]:
+            raise ValueError(gf2.useless_rank(generator, len(sources)))
+        generator = generator[np.sort(sources)]
+        super().__init__(gf2.null_space(generator))
+        self._generator_digest = gf2.digest(generator)
+        # G on the systematic positions maps a message to the systematic message of its codeword.
+        mixing = generator[:, self._message_columns]
+        augmented = np.hstack([mixing, np.eye(self.k_bits, dtype=np.uint8)])
+        inverse = gf2.row_reduce(augmented, range(self.k_bits)).rows[:, self.k_bits :]
+        self._mixing, self._unmixing = mixing.astype(np.float32), inverse.astype(np.float32)
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        return super().identity | {"generator_sha256": self._generator_digest}
+
+    def encode(self, bits: Tensor) -> Tensor:
+        return super().encode(parities(as_bits(bits, self.k_bits), self._mixing))
+
+    def message(self, codeword: Tensor) -> Tensor:
+        word = as_words(codeword, self.n_bits)
+        return parities(as_bits(super().message(word)), self._unmixing).to(word.dtype)
 
 
 def select_columns(words: Tensor, columns: np.ndarray) -> Tensor:

@@ -4,8 +4,8 @@ import os
 
 from pabp_torch import _checks
 from pabp_torch._limits import MAX_FILE_BYTES
-from pabp_torch.codes.generated import GeneratedCode
 from pabp_torch.codes.linear import LinearCode
+from pabp_torch.codes.positions import Positions
 from pabp_torch.files.matrices import read_matrix
 from pabp_torch.files.source import input_file
 
@@ -16,6 +16,7 @@ def load_code(
     generator: bool = False,
     transposed: bool = False,
     variable: str | None = None,
+    message_positions: Positions | None = None,
 ) -> LinearCode:
     """The code of the binary matrix in an alist, .qc, dense text, .npy, .npz, .mat or .pt file.
 
@@ -24,13 +25,20 @@ def load_code(
         generator: The matrix is a generator matrix, not a parity-check matrix.
         transposed: The file has a row, not a column, for each bit of the code.
         variable: Which array of a .npz, .mat or .pt file; by default H (or G), or the only one.
+        message_positions: Where a codeword holds the message, as for `LinearCode`.
     """
-    code_type = GeneratedCode if _checks.flag("generator", generator) else LinearCode
+    _checks.flag("generator", generator)
     _checks.flag("transposed", transposed)
     file = input_file(path, MAX_FILE_BYTES)
     matrix = read_matrix(file, variable=variable, generator=generator)
+    matrix = matrix.T if transposed else matrix
     try:
-        code = code_type(matrix.T if transposed else matrix)
+        if not generator:
+            code = LinearCode(matrix, message_positions=message_positions)
+        else:
+            code = LinearCode.from_generator(matrix)
+            if message_positions is not None:
+                code = LinearCode(code.H, message_positions=message_positions)
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from error
     code.name = file.name.stem

@@ -52,7 +52,7 @@ class ProductCode(Code):
     @functools.cached_property
     def H(self) -> Tensor:
         """The checks of every row, then those of every column; some of them are redundant."""
-        width, height = (code.n_bits // self.symbol_bits for code in (self.rows, self.columns))
+        width, height = self.rows.n, self.columns.n
         check_matrix_size(height * len(self.rows.H) + width * len(self.columns.H), self.n_bits)
         of_rows = torch.block_diag(*[self.rows.H] * height)
         of_columns = torch.block_diag(*[self.columns.H] * width)

@@ -1,19 +1,17 @@
 """A code with some positions left unsent."""
 
 import hashlib
-import re
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from pabp_torch import _checks
 from pabp_torch.codes import gf2
 from pabp_torch.codes.base import Code
 from pabp_torch.codes.bits import as_bits, as_words, parities
 from pabp_torch.codes.linear import LinearCode, select_columns
+from pabp_torch.codes.positions import Positions, bit_columns, listed_positions
 
 
 class PuncturedCode(Code):
@@ -24,15 +22,15 @@ class PuncturedCode(Code):
     with erasures for the rest.
     """
 
-    def __init__(self, mother: LinearCode, punctured: Iterable[int]) -> None:
+    def __init__(self, mother: LinearCode, punctured: Positions) -> None:
         if not isinstance(mother, LinearCode):
             raise ValueError(
                 f"Only a Reed-Solomon, BCH or linear code can be punctured, not {mother!r}."
             )
         self.mother = mother
-        self.symbol_bits = width = mother.symbol_bits
-        self.punctured = _positions(punctured, mother.n_bits // width)
-        unsent = (np.array(self.punctured)[:, None] * width + np.arange(width)).ravel()
+        self.symbol_bits = mother.symbol_bits
+        self.punctured = tuple(sorted(listed_positions("punctured", punctured, mother.n)))
+        unsent = bit_columns(self.punctured, self.symbol_bits)
         self.kept = gf2.other_columns(unsent, mother.n_bits)
         self.n_bits, self.k_bits = len(self.kept), mother.k_bits
 
@@ -75,21 +73,3 @@ class PuncturedCode(Code):
         sent = as_bits(bits, self.n_bits)
         word = torch.cat([sent, parities(sent, self._unsent_sums)], dim=-1)
         return select_columns(word, self._mother_order)
-
-
-def _positions(punctured: Any, length: int) -> tuple[int, ...]:
-    given = punctured.tolist() if hasattr(punctured, "tolist") else punctured
-    if isinstance(given, str) or not isinstance(given, Iterable):
-        raise ValueError(f"punctured must be a list of positions such as [0,5], not {given!r}.")
-    given = [position for entry in given for position in _expanded(entry, length)]
-    positions = [_checks.integer("A punctured position", p, -length, length - 1) for p in given]
-    distinct = sorted({position % length for position in positions})
-    if not positions or len(distinct) < len(positions):
-        raise ValueError(f"punctured must list one or more positions, each once, not {positions}.")
-    return tuple(distinct)
-
-
-def _expanded(entry: Any, length: int) -> Iterable[Any]:
-    """A position as it is, or those of a range such as "8:12", which ends before 12."""
-    found = re.fullmatch(r"(\d+):(\d+)", entry) if isinstance(entry, str) else None
-    return range(int(found[1]), min(int(found[2]), length + 1)) if found else [entry]

@@ -71,7 +71,7 @@ class ReedSolomon(AlgebraicCode):
         return self._degrees
 
     @property
-    def identity(self) -> dict[str, Any]:
+    def _definition(self) -> dict[str, Any]:
         keys = ["n", "k", "field_poly", "first_root", "root_step", "basis"]
         keys += ["fill"] * (self._gap > 0)
         return {"family": "rs"} | {key: getattr(self, key) for key in keys}

@@ -1,6 +1,7 @@
 """What every code promises, checked against brute force."""
 
 import copy
+import hashlib
 import itertools
 import json
 import pickle
@@ -11,15 +12,15 @@ import torch
 from torch._subclasses import FakeTensorMode
 
 import pabp_torch as pabp
-from pabp_torch.codes.generated import GeneratedCode
 
 SCATTERED = [[1, 1, 0, 1, 0, 0], [0, 0, 0, 0, 0, 0], [0, 1, 1, 0, 1, 1], [1, 0, 1, 1, 1, 1]]
 CODES = [
     pabp.get_code("rs31_25"),
     pabp.get_code("ebch32_21"),
     pabp.LinearCode(SCATTERED),
-    GeneratedCode(SCATTERED),
+    pabp.LinearCode.from_generator(SCATTERED),
     pabp.get_code("rs15_11", punctured=[0, -1]),
+    pabp.get_code("rs15_11", message_positions=["4:15"]),
 ]
 each_code = pytest.mark.parametrize("code", CODES, ids=repr)
 
@@ -55,7 +56,9 @@ def test_random_matrices_give_their_null_space_and_their_span(seed):
     assert torch.equal(code.H, matrix)
     assert len(code.independent_checks) == 9 - code.k_bits
     assert pabp.LinearCode(code.independent_checks).k_bits == code.k_bits
-    assert_code_is(GeneratedCode(matrix), as_set(all_words(len(matrix)) @ matrix % 2))
+    assert_code_is(
+        pabp.LinearCode.from_generator(matrix), as_set(all_words(len(matrix)) @ matrix % 2)
+    )
 
 
 @pytest.mark.parametrize("punctured", [[0], [-1, -2], [1, 5, 9, 14]])
@@ -117,7 +120,7 @@ def test_different_codes_have_different_names_and_identities():
     options += [{"punctured": [0]}, {"punctured": [1]}]
     codes = [pabp.get_code("rs15_11", **each) for each in options]
     assert len({code.name for code in codes}) == len(codes)
-    codes += [*CODES, pabp.LinearCode(GeneratedCode(SCATTERED).H)]
+    codes += [*CODES, pabp.LinearCode(pabp.LinearCode.from_generator(SCATTERED).H)]
     assert len({json.dumps(code.identity) for code in codes}) == len(codes)
 
 
@@ -152,3 +155,57 @@ def test_what_is_not_a_check_matrix_is_refused(matrix, complaint):
 def test_a_range_of_punctured_positions():
     code = pabp.get_code("rs15_7", punctured=["2:5", 9])
     assert code.identity == pabp.get_code("rs15_7", punctured=[2, 3, 4, 9]).identity
+
+
+@each_code
+def test_n_and_k_count_symbols(code):
+    symbols = pabp.bits_to_symbols(code.encode(random_bits(code.k_bits)), code.symbol_bits)
+    assert len(symbols) == code.n
+    assert len(pabp.bits_to_symbols(random_bits(code.k_bits), code.symbol_bits)) == code.k
+    assert (pabp.ProductCode(code, code).n, pabp.ProductCode(code, code).k) == (
+        code.n**2,
+        code.k**2,
+    )
+
+
+def test_the_message_can_be_at_any_information_set_in_any_order():
+    plain, rng = pabp.LinearCode(pabp.BCH(7, 4).H), np.random.default_rng(0)
+    words = plain.encode(all_words(4))
+    for chosen in itertools.combinations(range(7), 4):
+        positions = rng.permutation(chosen)
+        if len(as_set(words[:, positions])) < 16:
+            with pytest.raises(ValueError, match="cannot hold a message"):
+                pabp.LinearCode(plain.H, message_positions=positions)
+            continue
+        code = pabp.LinearCode(plain.H, message_positions=positions)
+        assert_code_is(code, as_set(words))
+        assert torch.equal(code.message(words), words[:, positions])
+
+
+def test_message_positions_count_the_symbols_of_the_unpunctured_word():
+    code = pabp.get_code("rs15_11", message_positions=["4:15"], punctured=[0])
+    message = random_bits(3, 44)
+    assert torch.equal(code.encode(message)[:, 12:], message)
+
+
+def test_only_a_moved_message_changes_the_identity():
+    H = [[1, 1, 0], [0, 1, 1]]
+    released = {"family": "linear", "shape": [2, 3], "sha256": hashlib.sha256(b"\xcc").hexdigest()}
+    assert pabp.LinearCode(H).identity == released
+    assert pabp.LinearCode(H, message_positions=[0]).identity == released
+    assert pabp.LinearCode(H, message_positions=[-1]).identity != released
+
+
+@pytest.mark.parametrize(
+    ("name", "positions", "complaint"),
+    [
+        ("bch7_4", ["3:6"], "lists 3 positions, but a message has 4"),
+        ("bch7_4", ["4:8"], "-7 to 6"),
+        ("bch7_4", [0, 1, 2, 2], "each once"),
+        ("bch7_4", "3:7", "a list"),
+        ("bch7_4_product", range(16), "cannot be moved"),
+    ],
+)
+def test_bad_message_positions_are_refused(name, positions, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        pabp.get_code(name, message_positions=positions)
