@@ -13,6 +13,7 @@ defaults:
 input: ???  # .npy, .npz, .mat, .pt, CSV, text or raw values, perhaps in gzip; - is standard input
 output: ???  # The messages; - is standard output
 output_format: auto  # auto (bits in a .npy file, else bytes), hex (a frame a line) or kiss
+write: messages  # messages, or codewords: the corrected words with their parity
 report: null  # A CSV row for each frame; null is the output's name with .report.csv
 
 # Raw soft values: float32, float64, int8, int16, or uint8 (offset 127.5, where 0 is a sure 0).
@@ -20,11 +21,13 @@ report: null  # A CSV row for each frame; null is the output's name with .report
 format: auto
 variable: null  # Which array of a .npz, .mat or .pt file, or which column of a text file
 wrapped: false  # true if frames run on from one row of the file to the next
+padding: auto  # Where the spare bits of hard words are: after them, or before, as in a number
 
 scale: auto  # auto estimates the factor from values to LLRs; 1 takes LLRs as they are
 llr_sign: p0/p1  # p0/p1 if a positive value means 0, p1/p0 if it means 1; a link takes either
 interleave: null  # The depth of symbol interleaving; null is 1, or the link's own
 bit_order: msb_first  # lsb_first reverses each symbol; reversed, each frame
 symbol_order: forward  # reversed turns the symbols of word and message around, as in JT65
+mask: null  # Hex digits that were XORed onto the end of each word, such as 969696
 
 device: auto  # auto, cpu or cuda

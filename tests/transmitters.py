@@ -21,6 +21,15 @@ def randomized(data):
     return np.packbits(bits).tobytes()
 
 
+def long_randomized(data):
+    """The same for x^17 + x^14 + 1, whose register starts as 11000111000111000."""
+    state, bits = 0b11000111000111000, bits_of(data)
+    for i in range(len(bits)):
+        bits[i] ^= state & 1
+        state = state >> 1 | (state ^ state >> 14) % 2 << 16
+    return np.packbits(bits).tobytes()
+
+
 def scrambled(bits, taps=(12, 17)):
     sent = [0] * max(taps)
     for bit in bits.tolist():
@@ -34,7 +43,7 @@ def codeword(message, basis="polynomial"):
     return pabp.bits_to_bytes(code.encode(pabp.bytes_to_bits(message)))
 
 
-def ccsds(frame, depth=1):
+def ccsds(frame, depth=1, randomized=randomized):
     words = [codeword(frame[lane::depth], "dual") for lane in range(depth)]
     block = bytes(word[place] for place in range(len(words[0])) for word in words)
     return bits_of(CCSDS_SYNC + randomized(block))

@@ -4,7 +4,7 @@ code: {name: ccsds255_223, basis: polynomial}
 sync: "930B51DE"
 sync_threshold: null
 scrambler: null
-randomizer: {taps: [1, 3, 5, 8], seed: 0xFF}
+randomizer: {taps: [1, 3, 5, 8], seed: 0xFF, bit_order: msb_first}  # Or a name, as ccsds_long
 frame_bytes: null
 length_field:  # A word of the Golay code
   bits: 12
@@ -13,6 +13,7 @@ length_field:  # A word of the Golay code
   parity: [0x8ED, 0x1DB, 0x3B5, 0x769, 0xED1, 0xDA3, 0xB47, 0x68F, 0xD1D, 0xA3B, 0x477, 0xFFE]
 interleave: 1
 bit_order: msb_first
+mask: null
 # Some satellites send no CRC, and some leave the packet's header out of it.
 crc: {name: crc32c, skip: [0, 4], required: false}
 min_confidence: 0.99

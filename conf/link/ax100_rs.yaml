@@ -9,6 +9,7 @@ frame_bytes: null
 length_field: {bits: 8, offset: 33}  # It also counts itself and the parity
 interleave: 1
 bit_order: msb_first
+mask: null
 # Some satellites send no CRC, and some leave the packet's header out of it.
 crc: {name: crc32c, skip: [0, 4], required: false}
 min_confidence: 0.99

@@ -4,10 +4,11 @@ code: {name: ccsds255_223, basis: dual}
 sync: "1ACFFC1D"
 sync_threshold: null
 scrambler: null  # [1] undoes NRZ-M
-randomizer: {taps: [1, 3, 5, 8], seed: 0xFF}
+randomizer: {taps: [1, 3, 5, 8], seed: 0xFF, bit_order: msb_first}  # Or a name, as ccsds_long
 frame_bytes: null  # The length of a transfer frame; null is the longest that fits
 length_field: null
 interleave: 1
 bit_order: msb_first
+mask: null
 crc: null  # crc16_ccitt if the frames have an error control field
 min_confidence: 0.99

@@ -4,6 +4,8 @@ import logging
 import time
 from collections.abc import Iterator
 
+import numpy as np
+
 from pabp_torch.api.progress import progress_of
 from pabp_torch.codes import Code, ReedSolomon
 from pabp_torch.codes.reed_solomon import CCSDS_FIELD_POLY
@@ -11,6 +13,8 @@ from pabp_torch.decoders.base import Decoder
 from pabp_torch.files.soft_values import SoftFile
 from pabp_torch.recordings.decoding import COLUMNS, FileDecoder, Totals
 from pabp_torch.recordings.framing import Framer
+from pabp_torch.recordings.links.scramblers import RANDOMIZERS, Randomizer
+from pabp_torch.recordings.plausibility import looks_randomized
 from pabp_torch.recordings.writers import Outputs
 from pabp_torch.reporting.patience import SlowJobNotice, warn_if_unsuited
 from pabp_torch.simulation.ranks import choose_device
@@ -28,19 +32,25 @@ def decode_file(
     interleave: int,
     bit_order: str,
     symbol_order: str,
+    mask: str | None,
     device: str,
 ) -> None:
     """Write the messages and the report. The keys are those of conf/decode.yaml."""
     code, place = decoder.code, choose_device(device)
-    framer = Framer(code, interleave=interleave, bit_order=bit_order, symbol_order=symbol_order)
-    job = FileDecoder(decoder.to(place).eval(), scale=scale, llr_sign=llr_sign, device=place)
+    framer = Framer(
+        code, interleave=interleave, bit_order=bit_order, symbol_order=symbol_order, mask=mask
+    )
+    whole, decoder = outputs.has_codewords, decoder.to(place).eval()
+    job = FileDecoder(decoder, scale=scale, llr_sign=llr_sign, codewords=whole, device=place)
     warn_if_unsuited(decoder)
     if _is_ccsds(code):
         _log.info(
             "This assumes derandomized input without sync markers: words that are still randomized "
             "decode as valid and wrong. For a receiver's stream, use link=ccsds."
         )
-    with outputs.open(COLUMNS, code.k_bits, live=source.is_live) as writer:
+    with outputs.open(
+        COLUMNS, code.n_bits if whole else code.k_bits, live=source.is_live
+    ) as writer:
         totals = _follow(_timed(job.decode(source, framer, writer), source, decoder), source)
 
     _log.info(
@@ -55,6 +65,12 @@ def decode_file(
 def _is_ccsds(code: Code) -> bool:
     mother = getattr(code, "mother", code)
     return isinstance(mother, ReedSolomon) and mother.field_poly == CCSDS_FIELD_POLY
+
+
+def _is_randomized(totals: Totals, framer: Framer) -> bool:
+    period = Randomizer(**RANDOMIZERS["ccsds"]).sequence(255)
+    first = framer.frames(np.resize(period, framer.group_values), framer.code.n_bits)[0]
+    return looks_randomized(totals.first_words, first)
 
 
 def _timed(batches: Iterator[Totals], source: SoftFile, decoder: Decoder) -> Iterator[Totals]:
@@ -93,9 +109,9 @@ def _noise_warning(totals: Totals) -> str | None:
         return None
     return (
         f"{totals.noise_like:,} of {totals.frames:,} frames look like noise. The code, sign or bit "
-        "order is probably wrong: check code, llr_sign, bit_order, symbol_order, interleave and "
-        "format, and that the file starts at a frame. If all are right, the signal is too weak for "
-        "this decoder."
+        "order is probably wrong: check code, llr_sign, bit_order, symbol_order, interleave, mask "
+        "and format, and that the file starts at a frame. If all are right, the signal is too weak "
+        "for this decoder."
     )
 
 
@@ -109,6 +125,11 @@ def _warnings(totals: Totals, source: SoftFile, framer: Framer) -> Iterator[str]
         )
     if noise := _noise_warning(totals):
         yield noise
+    elif _is_ccsds(framer.code) and _is_randomized(totals, framer):
+        yield (
+            "the messages look randomized, and are probably wrong although valid. XOR the CCSDS "
+            "randomizer off the input, or give link=ccsds the stream with its sync markers."
+        )
     elif pile := totals.edges.pile():
         is_last, count, frames = pile
         yield (

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,16 +10,18 @@ import torch
 
 from pabp_torch.api.progress import progress_of
 from pabp_torch.decoders import Decoder, get_decoder
-from pabp_torch.decoders.catalog import best_preset
 from pabp_torch.files.soft_values import SoftFile
 from pabp_torch.recordings.links.link import Link, get_link
 from pabp_torch.recordings.links.receiver import Frame, Receiver
+from pabp_torch.recordings.links.variants import as_keys, hidden_variants, working_variants
+from pabp_torch.recordings.plausibility import looks_randomized
 from pabp_torch.recordings.writers import Outputs, Writer
 from pabp_torch.reporting.patience import warn_if_unsuited
 from pabp_torch.simulation.ranks import choose_device
 
 _log = logging.getLogger(__name__)
 _COLUMNS = ("position", "inverted", "bytes", "corrected_bits", "confidence", "crc", "hard")
+_KEPT_FRAMES = 64
 
 
 def receive(
@@ -35,16 +37,18 @@ def receive(
     Args:
         chunks: Arrays, tensors or lists of any lengths, or one array. Either sign may mean 0.
         link: "ccsds", "ax100_rs", "ax100_asm", or a mapping with the keys of a link's config.
-        decoder: A preset's name, or a decoder for the link's code. None takes the best.
+        decoder: A preset's name, or a decoder for the link's code. None takes the best, with
+            a limit on the time that a frame can take.
         scale: The factor from values to LLRs; "auto" estimates it for each frame.
         **parts: Keys of the link to replace, as in `interleave=4`.
     """
     built = get_link(link, **parts)
-    if not isinstance(decoder, Decoder):
-        decoder = get_decoder(decoder or best_preset(built.code), built.code)
-    elif decoder.code.identity != built.code.identity:
-        raise ValueError(f"The decoder is for {decoder.code.name}, not {built.code.name}.")
-    device = next((weights.device for weights in decoder.parameters()), torch.device("cpu"))
+    device = torch.device("cpu")
+    if decoder is not None:
+        decoder = decoder if isinstance(decoder, Decoder) else get_decoder(decoder, built.code)
+        if decoder.code.identity != built.code.identity:
+            raise ValueError(f"The decoder is for {decoder.code.name}, not {built.code.name}.")
+        device = next((weights.device for weights in decoder.parameters()), device)
     return iter(Receiver(chunks, built, decoder, scale=scale, device=device))
 
 
@@ -54,12 +58,14 @@ class _Totals:
     hard: int = 0
     right_crc: int = 0
     corrected_bits: int = 0
+    first_frames: list[np.ndarray] = field(default_factory=list)
+    """The bits that were written for them."""
 
 
 def receive_file(
     source: SoftFile,
     link: Link,
-    decoder: Decoder,
+    decoder: Decoder | None,
     outputs: Outputs,
     *,
     scale: float | str,
@@ -71,10 +77,11 @@ def receive_file(
             f"The frames of {link.name} differ in length, so they make no .npy array. "
             "Give the output another name, and output_format=hex or kiss."
         )
-    warn_if_unsuited(decoder)
-    place, totals = choose_device(device), _Totals()
-    receiver = Receiver(source.blocks(), link, decoder.to(place).eval(), scale=scale, device=place)
-    size = int(link.sizes[-1])
+    place, totals, whole = choose_device(device), _Totals(), outputs.has_codewords
+    if decoder is not None:
+        warn_if_unsuited(decoder.to(place).eval())
+    receiver = Receiver(source.blocks(), link, decoder, scale=scale, device=place, codewords=whole)
+    size = int(link.sizes[-1]) + whole * link.parity_bits
     try:
         with (
             outputs.open(_COLUMNS, size, live=source.is_live) as writer,
@@ -87,10 +94,10 @@ def receive_file(
     except (KeyboardInterrupt, SystemExit):
         if source.is_live:  # That is how a live stream usually ends, and its frames stay.
             _log.info(_summary(totals, receiver))
+            _warn(totals, receiver)
         raise
     _log.info(f"{_summary(totals, receiver)}\n{outputs}")
-    if not totals.frames:
-        _log.warning(f"Warning: {_why_nothing(receiver)}")
+    _warn(totals, receiver)
 
 
 def _write(frame: Frame, size: int, writer: Writer, totals: _Totals) -> None:
@@ -99,6 +106,8 @@ def _write(frame: Frame, size: int, writer: Writer, totals: _Totals) -> None:
     totals.right_crc += bool(frame.crc)
     totals.corrected_bits += frame.corrected_bits
     bits = np.unpackbits(np.frombuffer(frame.data, np.uint8))[None, :size]
+    if len(totals.first_frames) < _KEPT_FRAMES:
+        totals.first_frames.append(bits[0])
     values = vars(frame) | {"bytes": len(frame.data)}
     writer.write(bits, [[values[column] for column in _COLUMNS]])
 
@@ -113,12 +122,40 @@ def _summary(totals: _Totals, receiver: Receiver) -> str:
     )
 
 
+def _warn(totals: _Totals, receiver: Receiver) -> None:
+    if not totals.frames:
+        _log.warning(f"Warning: {_why_nothing(receiver)}")
+    elif not totals.right_crc and (doubt := _unchecked_randomizer(totals.first_frames, receiver)):
+        _log.warning(f"Warning: {doubt}")
+
+
+def _unchecked_randomizer(frames: list[np.ndarray], receiver: Receiver) -> str | None:
+    link, sizes = receiver.link, sorted(receiver.sizes_found)
+    variant = next(hidden_variants(link, sizes), None)
+    if variant is None:
+        return None
+    change = link.sequence(sizes[-1]) ^ link.varied(**variant).sequence(sizes[-1])
+    if looks_randomized(
+        frames, np.unpackbits(np.frombuffer(link.packed(link.words(change)), "u1"))
+    ):
+        return (
+            "the frames look randomized, and are probably wrong although they decode, since the "
+            f"randomizer's sequence is itself a codeword. Give {as_keys(variant)}."
+        )
+    return (
+        f"nothing checks the randomizer. With {as_keys(variant)} the stream decodes just as well, "
+        "to other frames. Check a header that you know, or give link.crc if the frames have a CRC."
+    )
+
+
 def _why_nothing(receiver: Receiver) -> str:
+    if variants := working_variants(receiver):
+        return f"no frame decodes, but some would with {' or with '.join(map(as_keys, variants))}."
     if receiver.missed:
         return (
             "there are sync words, but no frame decodes. Check interleave, the code and its basis, "
-            "and the link's frame_bytes, randomizer and crc. If all are right, the signal is too "
-            "weak."
+            "and the link's frame_bytes, randomizer, mask and crc. If all are right, the signal "
+            "is too weak."
         )
     return (
         "there is no clear sync word. Check link and format. The input must have one value for "

@@ -25,7 +25,8 @@ from pabp_torch.recordings.links.link import Link, get_link
 from pabp_torch.recordings.writers import Outputs
 
 _log = logging.getLogger(__name__)
-_PLAIN_KEYS = ("scale", "llr_sign", "bit_order", "symbol_order", "device")
+_PLAIN_KEYS = ("scale", "llr_sign", "bit_order", "symbol_order", "mask", "device")
+_HEX_KEY = re.compile(r"^(\+*(?:link\.sync|link\.mask|mask)=)(?!(?i:null)$)(\w+)$")
 _DEFAULT_WITH_OPTIONS, _LINK_WITH_OPTIONS = "hd_pabp", "pabp_osd"
 """Options without decoder= are these decoders', so that their meaning never depends on the code."""
 
@@ -39,8 +40,8 @@ def main() -> None:
         sys.argv.insert(1, f"decoder={_LINK_WITH_OPTIONS if has_link else _DEFAULT_WITH_OPTIONS}")
     if has_link and not _is_given(r"\+*code="):
         sys.argv[1:] = [re.sub(r"^\+*code\.", "++link.code.", each) for each in sys.argv[1:]]
-    # Hydra would read a sync word such as 7E10 as a number.
-    sys.argv[1:] = [re.sub(r"^(\+*link\.sync=)(\w+)$", r"\1'\2'", each) for each in sys.argv[1:]]
+    # Hydra would read hex digits such as 7E10 or 0100 as a number.
+    sys.argv[1:] = [_HEX_KEY.sub(r"\1'\2'", each) for each in sys.argv[1:]]
     app.run(lambda cfg: decode(cfg, implied=implied), "decode")
 
 
@@ -61,6 +62,7 @@ def decode(cfg: DictConfig, *, implied: bool = False) -> None:
         format=cfg.format,
         variable=text_or_none(cfg.variable),
         wrapped=cfg.wrapped,
+        padding=cfg.padding,
     )
     outputs = _outputs(cfg, source.path)
     if cfg.get("link") is not None:
@@ -69,7 +71,7 @@ def decode(cfg: DictConfig, *, implied: bool = False) -> None:
         receive_file(source, link, decoder, outputs, scale=cfg.scale, device=cfg.device)
     else:
         code = build_code(cfg.code)
-        decoder = _decoder(cfg, code, implied)
+        decoder = _decoder(cfg, code, implied) or get_decoder(best_preset(code), code)
         keys = {key: cfg[key] for key in _PLAIN_KEYS}
         interleave = 1 if cfg.interleave is None else cfg.interleave
         decode_file(source, decoder, outputs, interleave=interleave, **keys)
@@ -82,22 +84,24 @@ def _link(cfg: DictConfig) -> Link:
     _checks.choice("llr_sign", cfg.llr_sign, ("p0/p1", "p1/p0"))
     if cfg.symbol_order != "forward":
         raise ValueError("A link sends its symbols in the code's order; leave symbol_order out.")
+    if cfg.padding != "auto":
+        raise ValueError("A link's stream has no spare bits between words; leave padding out.")
     config: Any = OmegaConf.to_container(cfg.link, resolve=True, throw_on_missing=True)
     code = cfg.get("code") or cfg.link.get("code")
     if isinstance(code, DictConfig) and "name" in code:
         config["code"] = build_code(code)
-    if cfg.interleave is not None:
-        config["interleave"] = cfg.interleave
+    config |= {key: cfg[key] for key in ("interleave", "mask") if cfg[key] is not None}
     if cfg.bit_order != "msb_first":
         config["bit_order"] = cfg.bit_order
     return get_link(config)
 
 
-def _decoder(cfg: DictConfig, code: Code, implied: bool) -> Decoder:
+def _decoder(cfg: DictConfig, code: Code, implied: bool) -> Decoder | None:
+    """The user's choice, if there is one."""
     config, best = cfg.get("decoder"), best_preset(code)
     if config is None:
         _log.info(f"Decoding with {best}, the best for {code.name}; decoder=NAME chooses another.")
-        return get_decoder(best, code)
+        return None
     if isinstance(config, DictConfig) and not {"name", "_target_"} & set(config):
         config, implied = OmegaConf.merge({"name": _DEFAULT_WITH_OPTIONS}, config), True
     decoder = build_decoder(config, code, app.compose_again)
@@ -124,7 +128,7 @@ def _outputs(cfg: DictConfig, source: Path) -> Outputs:
     for key in ("code.path", "link.code.path", "decoder.weights"):
         if path := OmegaConf.select(cfg, key, throw_on_resolution_failure=False):
             inputs.append(user_path(str(path)))
-    outputs = Outputs(output, report, cfg.output_format)
+    outputs = Outputs(output, report, cfg.output_format, cfg.write)
     outputs.refuse_overwriting(inputs)
     meant = {".hex": "hex", ".kss": "kiss", ".kiss": "kiss"}.get(output.suffix.lower())
     if meant and outputs.format == "auto":

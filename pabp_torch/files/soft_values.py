@@ -6,7 +6,7 @@ import logging
 import math
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,7 @@ class SoftFile:
         format: The type of a raw file, or "bytes" or "hex"; "auto" goes by content and extension.
         variable: The array of a .npz, .mat or .pt file, or the column of a text file.
         wrapped: The rows of the file have nothing to do with its frames.
+        padding: Whether the spare bits of hard symbols come "after" each word or "before" it.
     """
 
     def __init__(
@@ -59,6 +60,7 @@ class SoftFile:
         format: str = "auto",
         variable: str | None = None,
         wrapped: bool = False,
+        padding: str = "auto",
     ) -> None:
         self.path = user_path(path)
         self.is_live = self.path == STANDARD_STREAM or self.path.is_fifo()
@@ -76,13 +78,20 @@ class SoftFile:
             )
         self.variable = variable
         self.wrapped = _checks.flag("wrapped", wrapped)
+        self.padding = _checks.choice("padding", padding, hard_symbols.PADDINGS)
+        if padding != "auto" and self.format not in ("bytes", "hex"):
+            raise ValueError("padding is for hard symbols, with format=bytes or hex; leave it out.")
         self.progress = 0.0
         """The share of the file that has been read."""
         self.spare_bytes = 0
         """Bytes at the end of a raw file that make no whole value."""
 
     def blocks(
-        self, frame_bits: int = 1, symbol_bits: int = 1, interleave: int = 1
+        self,
+        frame_bits: int = 1,
+        symbol_bits: int = 1,
+        interleave: int = 1,
+        are_codewords: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> Iterator[np.ndarray]:
         """One-dimensional blocks of any length, positive for 0 where the format has a sign.
 
@@ -97,8 +106,9 @@ class SoftFile:
                 )
             blocks = self._typed_blocks(file, frame_bits)
         elif self.format in ("bytes", "hex"):
+            word_bits = frame_bits * interleave if frame_bits > 1 else None
             return self._hard_blocks(
-                frame_bits * interleave if frame_bits > 1 else None, symbol_bits
+                hard_symbols.Layout(word_bits, symbol_bits, self.padding, are_codewords)
             )
         else:
             blocks = self._raw_blocks(np.dtype(_RAW_TYPES[self.format]))
@@ -155,7 +165,7 @@ class SoftFile:
             rest = data[count * dtype.itemsize :]
             yield np.frombuffer(data, dtype, count)
 
-    def _hard_blocks(self, word_bits: int | None, symbol_bits: int) -> Iterator[np.ndarray]:
+    def _hard_blocks(self, layout: hard_symbols.Layout) -> Iterator[np.ndarray]:
         def chunks() -> Iterator[bytes]:
             if self.format == "bytes":
                 yield from self._chunks(_BLOCK // 8)
@@ -164,14 +174,14 @@ class SoftFile:
                 raise ValueError(f"{self.path} is not text. For raw symbols, give format=bytes.")
             with self._open() as stream:
                 text = TextFile(self._file) if self._file else TextPipe(self.path, stream)
-                for chunk in hard_symbols.hex_bytes(text, word_bits, symbol_bits):
+                for chunk in layout.hex_bytes(text):
                     self.progress = text.bytes_read / self._file.size if self._file else 0.0
                     yield chunk
 
         if self.is_live:
-            packing, whole = hard_symbols.live_packing(chunks(), word_bits, symbol_bits)
+            packing, whole = layout.live_packing(chunks())
         else:
-            packing, whole = hard_symbols.packing_of(chunks(), word_bits, symbol_bits), chunks()
+            packing, whole = layout.packing(chunks()), chunks()
         yield from hard_symbols.hard_values(whole, packing)
 
     def _array_blocks(self, array: StoredArray, transposed: bool) -> Iterator[np.ndarray]:

@@ -22,6 +22,37 @@ _MATLAB_ROWS = re.compile(r"[\d.][ \t]+\d|\d, *[\d.]+, *\d")
 
 def read_text_matrix(source: InputFile) -> np.ndarray:
     file = TextFile(source)
+    try:
+        return _read_any(file)
+    except ValueError as error:
+        lists = _index_lists(file)
+        if not lists:
+            raise
+        advice = "cannot be loaded; save the matrix as rows of 0 and 1, or as an alist."
+        if all(row == sorted(row) for row in lists[1:]):  # The first line may give the sizes.
+            raise ValueError(
+                f"{source} holds row lists: each line lists the columns of a row's ones. That "
+                f"form tells neither the code's length nor where counting starts, and {advice}"
+            ) from None
+        raise ValueError(
+            f"{error} If each line lists the columns of a row's ones: such row lists {advice}"
+        ) from None
+
+
+def _index_lists(file: TextFile) -> list[list[float]]:
+    """The first rows without zeros, if each could list indices; else none."""
+    try:
+        rows = itertools.islice(_rows(file, digit_runs=False), 100)
+        lists = [[value for value in row if value] for _, row in rows]
+    except ValueError:
+        return []
+    are_indices = all(len({x for x in row if x > 0 and x % 1 == 0}) == len(row) for row in lists)
+    has_several = sum(len(row) > 1 for row in lists) > 1 and max(map(len, lists)) + len(lists) > 4
+    return lists if are_indices and has_several else []
+
+
+def _read_any(file: TextFile) -> np.ndarray:
+    source = file.source
     head = list(itertools.islice(_rows(file), 2))
     if not head:
         raise ValueError(f"{source} holds no rows of numbers.")

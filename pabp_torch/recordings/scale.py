@@ -2,6 +2,7 @@
 
 Values y = ±a + noise of deviation s have the LLR 2 a y / s². The ratio of their mean magnitude to
 their root mean square depends on a / s alone, so it gives a / s, and the mean square the rest.
+Hard decisions show no noise, so their LLR follows from how many of them the decoder corrects.
 """
 
 import math
@@ -9,17 +10,21 @@ import math
 import numpy as np
 
 from pabp_torch import _checks
+from pabp_torch._constants import KNOWN_LLR
 
 WINDOW_VALUES = 2000
 """The fewest values behind an estimate. Few, so that it follows a signal that fades."""
 
 # The values of a / s that we consider: from below any code's threshold, to where raw errors are
-# so rare (3 in 100,000) that hard or clipped input would be trusted too much beyond it.
+# so rare (3 in 100,000) that clipped input would be trusted too much beyond it.
 _SNR = np.linspace(0.5, 4.0, 141)
 _RATIO = np.array(
     [math.sqrt(2 / math.pi) * math.exp(-x * x / 2) + x * math.erf(x / math.sqrt(2)) for x in _SNR]
 ) / np.sqrt(1 + _SNR**2)
 _OUTLIER = 16.0
+_LEAST_FIRST_GUESS = 4.0
+_UNSEEN_ERRORS = 1e-3
+"""Hard decisions without any error are more likely noiseless than lucky."""
 
 
 def given_scale(scale: float | str) -> float | None:
@@ -48,4 +53,27 @@ def estimate_scales(frames: np.ndarray) -> np.ndarray:
     rms = np.where(energy > 0, np.sqrt(energy / count), 1.0)
     snr = np.interp(total / count / rms, _RATIO, _SNR)
     scales = 2 * snr * np.sqrt(1 + snr**2) / rms
-    return np.repeat(scales, np.diff(starts, append=len(frames)))
+    scales = np.repeat(scales, np.diff(starts, append=len(frames)))
+    # Until they are decoded, hard decisions are taken to have about one error in a frame.
+    levels = hard_levels(frames)
+    first_guess = max(math.log(frames.shape[1]), _LEAST_FIRST_GUESS)
+    return np.divide(first_guess, levels, out=scales, where=levels > 0)
+
+
+def hard_levels(frames: np.ndarray) -> np.ndarray:
+    """The one magnitude [frames] of each frame if all are hard decisions, and otherwise 0."""
+    magnitudes = np.abs(frames)
+    usual = (magnitudes > 0) & (magnitudes < KNOWN_LLR)
+    largest = magnitudes.max(1, where=usual, initial=0)
+    # A short frame of coarsely quantized values can have a single magnitude by chance.
+    return np.asarray(largest * (magnitudes.min(1, where=usual, initial=np.inf) >= largest).all())
+
+
+def hard_llrs(errors: np.ndarray, bits: np.ndarray) -> np.ndarray:
+    """The |LLR| [frames] of hard decisions, from each frame's `errors` among so many `bits`.
+
+    The frames share an error rate, unless one has more errors than that could explain.
+    """
+    shared = (errors.sum() + _UNSEEN_ERRORS) / (bits.sum() + 1)
+    rates = np.maximum(shared, (errors - 2 * np.sqrt(errors)) / bits).clip(max=0.4)
+    return np.asarray(np.log(1 / rates - 1))

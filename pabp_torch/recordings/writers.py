@@ -30,14 +30,16 @@ _ENCODERS: dict[str, Callable[[bytes], bytes]] = {
 
 @dataclass(frozen=True)
 class Outputs:
-    """Where the results go, and the messages' format."""
+    """Where the results go, the messages' format, and whether whole codewords replace them."""
 
     messages: Path
     report: Path | None
     format: str = "auto"
+    write: str = "messages"
 
     def __post_init__(self) -> None:
         _checks.choice("output_format", self.format, _ENCODERS)
+        _checks.choice("write", self.write, ("messages", "codewords"))
         if self.is_npy and self.format != "auto":
             raise ValueError(f"output_format={self.format} is no .npy file; rename the output.")
 
@@ -45,8 +47,13 @@ class Outputs:
     def is_npy(self) -> bool:
         return self.messages.suffix.lower() == ".npy"
 
+    @property
+    def has_codewords(self) -> bool:
+        return self.write == "codewords"
+
     def __str__(self) -> str:
-        return f"Messages: {self.messages}" + (f"\nReport: {self.report}" if self.report else "")
+        report = f"\nReport: {self.report}" if self.report else ""
+        return f"{self.write.capitalize()}: {self.messages}{report}"
 
     def refuse_overwriting(self, inputs: Iterable[Path]) -> None:
         if self.report and _same_file(self.messages, self.report):
@@ -59,7 +66,7 @@ class Outputs:
                     raise ValueError(f"{key}={target} would replace the input {source}; rename it.")
 
     @contextlib.contextmanager
-    def open(self, columns: Sequence[str], k_bits: int, *, live: bool) -> Iterator["Writer"]:
+    def open(self, columns: Sequence[str], width: int, *, live: bool) -> Iterator["Writer"]:
         """Its files appear whole if the block ends without an error; `live` ones grow at once."""
         with contextlib.ExitStack() as stack:
             messages, report = (
@@ -67,9 +74,9 @@ class Outputs:
                 for path in (self.messages, self.report)
             )
             assert messages is not None
-            writer = Writer(self, messages, report, columns, k_bits)
+            writer = Writer(self, messages, report, columns, width)
             yield writer
-            writer.write(np.empty((0, k_bits), np.uint8), [])
+            writer.write(np.empty((0, width), np.uint8), [])
 
 
 class Writer:
@@ -81,10 +88,10 @@ class Writer:
         messages: BinaryIO,
         report: BinaryIO | None,
         columns: Sequence[str],
-        k_bits: int,
+        width: int,
     ) -> None:
         self._outputs, self._messages, self._report = outputs, messages, report
-        self._heading, self._k_bits = ",".join(["frame", *columns]), k_bits
+        self._heading, self._width = ",".join(["frame", *columns]), width
         self._frames = 0
         self._started = False
 
@@ -122,7 +129,7 @@ class Writer:
 
     def _write_npy_header(self) -> None:
         # NumPy pads the header so that its first axis can grow in place.
-        header = {"descr": "|u1", "fortran_order": False, "shape": (self._frames, self._k_bits)}
+        header = {"descr": "|u1", "fortran_order": False, "shape": (self._frames, self._width)}
         self._messages.seek(0)
         np.lib.format.write_array_header_1_0(self._messages, header)
         self._messages.seek(0, 2)

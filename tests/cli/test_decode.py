@@ -2,6 +2,7 @@ import csv
 import signal
 import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from pabp_torch.cli.decode import decode
 from pabp_torch.recordings import framing
 from pabp_torch.recordings.plausibility import looks_like_noise
 from pabp_torch.reporting import patience
-from tests import sweeps
+from tests import sweeps, transmitters
 
 CODE = pabp.get_code("rs15_11", first_root=0)  # Unlike rs15_11, it shows a wrong sign.
 MESSAGES = np.random.default_rng(0).integers(0, 2, (12, CODE.k_bits), dtype=np.uint8)
@@ -111,6 +112,10 @@ def test_a_late_error_leaves_the_old_output(run, tmp_path):
         ("report=out.npy", "different names"),
         ("output=new/", "is a folder"),
         ("input=missing.npy", "No such file"),
+        ("mask=96g", "hex digits"),
+        ("mask=1000000000000000A", "has 65 bits, but a word has only 60"),
+        ("write=parity", "messages, codewords"),
+        ("padding=before", "for hard symbols"),
         ("scale=0", "positive number"),
         ("interleave=13", "needs at least 780"),
     ],
@@ -230,3 +235,123 @@ def test_a_long_sparse_code_gets_bp_and_a_notice_against_the_others(
     caplog.clear()
     pabp.sweep(pabp.load_code("H.npy"), "layered_pabp", 15, max_frames=1)
     assert "Use decoder=bp" in caplog.text
+
+
+@pytest.fixture
+def command(in_empty_folder, monkeypatch, capsys):
+    """Decodes hard words or an array; gives the bits written, the report and what was said."""
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+
+    def command(content, *keys):
+        name = "in.hex" if isinstance(content, str) else "in.npy"
+        Path(name).write_text(content) if isinstance(content, str) else np.save(name, content)
+        sweeps.run("decode", f"input={name}", "output=out.npy", *keys)
+        report = np.genfromtxt("out.report.csv", delimiter=",", names=True, ndmin=1)
+        return np.load("out.npy"), report, capsys.readouterr().err
+
+    return command
+
+
+def random_words(code, count):
+    messages = np.random.default_rng(0).integers(0, 2, (count, code.k_bits), dtype=np.uint8)
+    return messages, code.encode(messages).numpy()
+
+
+def as_numbers(words):
+    return [int("".join(map(str, word)), 2) for word in words]
+
+
+@pytest.mark.parametrize("mask", ["969696", "000100", "1E10", "0x7f"])
+def test_a_mask_is_hex_whatever_it_looks_like(command, mask):
+    messages, words = random_words(pabp.ReedSolomon(12, 9, field_poly=0x11D), 4)
+    text = "".join(f"{number ^ int(mask, 16):024x}\n" for number in as_numbers(words))
+    keys = ("code=rs12_9", "code.field_poly=0x11D", "decoder=bm", f"mask={mask}")
+    written, report, said = command(text, *keys)
+    assert np.array_equal(written, messages)
+    assert not report["corrected_bits"].any()
+    assert "Warning" not in said
+
+
+def test_codewords_are_written_corrected_and_without_the_mask(run):
+    values = SOFT.copy()
+    values[:, -3:] *= -1
+    interleaved = values.reshape(4, 3, 15, 4).swapaxes(1, 2).ravel()
+    assert "Codewords: out.npy" in run(interleaved, "interleave=3", "mask='7'", "write=codewords")
+    assert np.array_equal(np.load("out.npy"), CODE.encode(MESSAGES))
+
+
+@pytest.mark.parametrize("generator", [False, True])
+def test_a_message_that_is_sent_last(command, generator):
+    messages, _ = random_words(pabp.BCH(15, 7), 5)
+    parity = pabp.BCH(15, 7).G.numpy()[:, 7:]
+    G, H = np.hstack([parity, np.eye(7)]), np.hstack([np.eye(8), parity.T])
+    np.savetxt("matrix.txt", G[::-1] if generator else H)
+    keys = ("code=file", "code.path=matrix.txt", f"code.generator={generator}")
+    values = 1 - 2 * (messages @ G % 2)
+    assert np.array_equal(command(values, *keys, 'code.message_positions=["8:15"]')[0], messages)
+
+
+def test_words_that_are_written_as_numbers(command):
+    messages, words = random_words(pabp.BCH(31, 21), 8)
+    keys = ("code=bch31_21", "decoder=bm")
+    written, _, said = command("".join(f"0x{x:08X}\n" for x in as_numbers(words)), *keys)
+    assert np.array_equal(written, messages)
+    assert "Warning" not in said
+    # These also have a zero in front of each word, but only their first 31 bits are codewords.
+    messages[:, 0] = 0
+    extended = pabp.get_code("pocsag").encode(messages).numpy()
+    written, _, _ = command("".join(f"{x:08X}\n" for x in as_numbers(extended)), *keys)
+    assert np.array_equal(written, messages)
+
+
+def test_hard_bits_get_the_confidence_of_their_error_rate(command):
+    code, rng = pabp.BCH(15, 7), np.random.default_rng(1)
+    words = random_words(code, 2000)[1]
+    received = words ^ (rng.random(words.shape) < 0.05)
+    auto, true = (
+        command(1 - 2.0 * received, "code=bch15_7", f"scale={scale}")[1]
+        for scale in ("auto", np.log(0.95 / 0.05))
+    )
+    within = auto["corrected_bits"] <= 2
+    assert auto["confidence"][within] == pytest.approx(true["confidence"][within], abs=0.005)
+    assert true["confidence"][within].min() < 0.95
+
+
+def test_hard_bits_beyond_the_radius_are_trusted_also_among_clean_words(command):
+    messages, words = random_words(pabp.ReedSolomon(18, 8, field_poly=0x12D), 200)
+    words[0, [0, 9, 18, 27, 70, 75, 90, 100, 120, 140]] ^= 1
+    text = "".join(f"{number:036x}\n" for number in as_numbers(words))
+    written, report, _ = command(text, "code=rs18_8", "code.field_poly=0x12D")
+    assert np.array_equal(written, messages)
+    assert report["confidence"].min() > 0.999
+
+
+@pytest.mark.parametrize(("erased", "wrong"), [(8, 0), (6, 1), (2, 3)])
+def test_erasures_are_neither_corrections_nor_noise(command, erased, wrong):
+    messages, words = random_words(pabp.ReedSolomon(15, 7), 6)
+    values = 1 - 2.0 * words
+    values[:, 4 : 4 + 4 * erased] = 0
+    values[:, 40 : 40 + 4 * wrong] *= -1
+    written, report, said = command(values, "code=rs15_7", "decoder=bm")
+    assert np.array_equal(written, messages)
+    assert report["corrected_bits"].tolist() == [4 * wrong] * 6
+    assert "Warning" not in said
+
+
+def test_erasures_among_right_bits_are_filled_with_confidence(command):
+    values = 1 - 2.0 * random_words(pabp.ReedSolomon(15, 7), 3)[1]
+    values[:, :32] = 0
+    assert command(values, "code=rs15_7")[1]["confidence"].min() > 0.999
+
+
+def test_more_erasures_than_parity_are_pointed_out(command):
+    values = 1 - 2.0 * random_words(pabp.ReedSolomon(15, 7), 3)[1]
+    values[:, :36] = 0
+    assert "look like noise" in command(values, "code=rs15_7")[2]
+
+
+def test_ccsds_words_that_are_still_randomized_are_pointed_out(command):
+    word = transmitters.codeword(b"Housekeeping".ljust(223), "dual")
+    for data, is_randomized in [(word, False), (transmitters.randomized(word), True)]:
+        said = command(data.hex(), "code=ccsds255_223", "decoder=bm")[2]
+        assert ("look randomized" in said) == is_randomized

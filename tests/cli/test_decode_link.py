@@ -1,5 +1,7 @@
+import binascii
 import csv
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -62,6 +64,41 @@ def test_ccsds_with_the_commands_own_keys(run):
     assert "no clear sync word" in run(*keys, "link.sync=12345678").err
     assert "hd_pabp" not in run(*keys, "interleave=2", "decoder.max_iterations=3").err
     assert np.array_equal(np.load("out.npy"), [send.bits_of(frame)])
+
+
+def test_codewords_with_a_mask_that_looks_like_a_number(run):
+    bits = send.ax100_asm(FRAMES[0])
+    bits[-9] ^= 1
+    (1 - 2 * bits.astype("<f4")).tofile("pass.f32")
+    for key in ("mask=000100", "link.mask=0100"):
+        assert "; 0 bits corrected" in run(key, "write=codewords").err
+        assert Path("out").read_bytes() == send.codeword(FRAMES[0])
+
+
+def test_the_summary_names_the_randomizer_that_would_work(run):
+    frame = RNG.bytes(223)
+    send.received(send.ccsds(frame, 1, send.long_randomized), 7, RNG).tofile("pass.f64")
+    keys = ("link=ccsds", "input=pass.f64")
+    assert "some would with link.randomizer=ccsds_long.\n" in run(*keys).err
+    assert "Warning" not in run(*keys, "link.randomizer=ccsds_long").err
+    assert Path("out").read_bytes() == frame
+
+
+@pytest.mark.parametrize(
+    ("sent", "key", "news"),
+    [
+        (bytes, "link.randomizer=ccsds", "look randomized.*Give link.randomizer=null"),
+        (send.randomized, "link.randomizer=null", "look randomized.*Give link.randomizer=ccsds"),
+        (send.randomized, "link.randomizer=ccsds", "nothing checks the randomizer"),
+        (send.randomized, "link.crc=crc16_ccitt", None),
+    ],
+)
+def test_a_randomizer_that_the_code_cannot_check(run, sent, key, news):
+    body = bytes(range(256)) + bytes(range(188))
+    frame = body + binascii.crc_hqx(body, 0xFFFF).to_bytes(2)
+    np.packbits(send.ccsds(frame, 2, sent)).tofile("cadu")
+    said = run("link=ccsds", "input=cadu", "format=bytes", "interleave=2", key).err
+    assert re.search(f"Warning: .*{news}", said) if news else "Warning" not in said
 
 
 def test_a_users_own_link(run):

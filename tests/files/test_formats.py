@@ -108,6 +108,32 @@ def test_hard_symbols_packed_or_apart(write, n, width):
         assert np.array_equal(values, 1 - 2.0 * bits.ravel()), content
 
 
+@pytest.mark.parametrize("n", [7, 10, 15, 23, 31, 32, 63])
+@pytest.mark.parametrize(
+    "form", ["{:#x}\n", "0x{:016X}, ", "0x{:0{digits}x}\n", "{:x}\n", "{:0{digits}X}\n"]
+)
+def test_words_as_numbers_are_read_rightly_or_refused_with_the_key(write, n, form):
+    bits = np.random.default_rng(0).integers(0, 2, (6, n))
+    bits[0], bits[1, :5] = 1, 0
+    numbers = [int("".join(map(str, row)), 2) for row in bits]
+    path = write("".join(form.format(number, digits=-(-n // 4)) for number in numbers), "a.hex")
+    assert np.array_equal(read(path, n, padding="before"), 1 - 2.0 * bits.ravel())
+    if form.startswith(("0x", "{:#")) or (form != "{:x}\n" and n != 10):
+        assert np.array_equal(read(path, n), 1 - 2.0 * bits.ravel())
+    else:
+        with pytest.raises(ValueError, match="padding=before"):
+            read(path, n)
+
+
+def test_spare_bits_that_could_be_on_either_side_get_a_warning(write, caplog):
+    path, values = write(b"\x5a\x36"), 1 - 2.0 * np.unpackbits(np.uint8([0x5A, 0x36]))
+    assert np.array_equal(read(path, 15, format="bytes", padding="before"), values[1:])
+    assert np.array_equal(read(path, 15, format="bytes", padding="after"), values[:-1])
+    assert not caplog.text
+    assert np.array_equal(read(path, 15, format="bytes"), values[:-1])
+    assert "padding=before" in caplog.text
+
+
 TENSOR = torch.from_numpy(FRAMES)
 TENSORS = {
     "plain": saved(torch.save, TENSOR),

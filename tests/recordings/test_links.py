@@ -34,6 +34,29 @@ def test_the_randomizer_gives_the_published_sequence():
     assert sequence == send.randomized(bytes(300))
 
 
+@pytest.mark.parametrize(
+    ("randomizer", "start"),
+    [
+        ("ccsds", "ff480ec09a"),
+        ("ccsds_long", "1c71b91ba9"),
+        ("pn9", "ff87b859b7"),
+        ("pn9_lsb_first", "ffe11d9aed"),
+        ({"taps": [4, 9], "bit_order": "lsb_first"}, "ffe11d9aed"),
+    ],
+)
+def test_randomizers_by_name(randomizer, start):
+    sequence = get_link("ccsds", randomizer=randomizer).sequence(8)
+    assert np.packbits(sequence).tobytes().hex().startswith(start)
+
+
+def test_a_mask_on_each_shortened_and_interleaved_word(rng):
+    frame = rng.bytes(100)
+    bits = send.ccsds(frame, 2)
+    bits[-48:] ^= bits_of(bytes.fromhex("0101e1e11010"))
+    (found,) = pabp.receive(1 - 2.0 * bits, "ccsds", interleave=2, frame_bytes=100, mask="01E110")
+    assert (found.data, found.corrected_bits) == (frame, 0)
+
+
 def test_soft_descrambling_is_the_probability_of_an_odd_sum(rng):
     llr = rng.normal(0, 3, 40)
     bias = np.tanh(llr / 2)
@@ -125,6 +148,53 @@ def test_a_codeword_that_ends_in_zero_keeps_its_length(rng):
         assert data_in(received(ax100_stream(link, frames, rng)[0], 8, rng), link) == frames
 
 
+@pytest.mark.parametrize("link", ["ax100_rs", "ax100_asm"])
+@pytest.mark.parametrize("header", [b"\x82\xa7\x80\x01\x04", b""])
+def test_the_zeros_in_a_lost_frame_do_not_pass_as_a_short_one(rng, link, header):
+    bits = getattr(send, link)(header + bytes(80) + rng.bytes(15 - len(header)))
+    bits[-240:] = rng.integers(0, 2, 240)
+    shorter = bits.copy()
+    shorter[32:40] = bits_of(bytes([64]))
+    for sent in [bits, shorter][: 1 + (link == "ax100_rs")]:
+        sent = with_gaps([sent], rng)[0]
+        values = received(send.scrambled(sent) if link == "ax100_rs" else sent, 9, rng)
+        assert data_in(values, link, decoder="bm") == []
+
+
+def test_a_header_is_no_noise_on_zeros_that_end_where_a_damaged_length_says(rng):
+    frame = b"\x82\xa7\x80\x01" + bytes(59) + rng.bytes(32)
+    bits = send.ax100_rs(frame)
+    bits[32:40] = bits_of(bytes([64]))
+    values = received(send.scrambled(with_gaps([bits], rng)[0]), 9, rng)
+    assert data_in(values, "ax100_rs") == [frame]
+
+
+def test_a_length_that_the_padding_leaves_open_gives_no_frame(rng):
+    bits = np.concatenate([np.ones(20, int), send.ax100_rs(rng.bytes(31)), np.zeros(8, int)])
+    values = 8 - 16.0 * bits
+    link = {"scrambler": None, "scale": 1}
+    assert len(data_in(values, "ax100_rs", **link)) == 1
+    values[20 + 39] = -1
+    assert data_in(values, "ax100_rs", **link) == []
+
+
+def test_a_frame_that_is_broken_off_and_sent_again_costs_no_full_search(rng):
+    frame = rng.bytes(100)
+    bits = send.ax100_asm(frame)
+    decoder = pabp.get_decoder("pabp_osd", get_link("ax100_asm").code, candidates=2, list_size=64)
+    calls = []
+    decoder.register_forward_hook(lambda *_: calls.append(1))
+    values = received(np.concatenate([bits[:190], bits]), 7, rng)
+    assert data_in(values, "ax100_asm", decoder=decoder) == [frame]
+    assert calls == []
+
+
+def test_a_frame_may_hold_the_sync_word(rng):
+    frame = rng.bytes(30) + send.AX100_SYNC + rng.bytes(90)
+    values = received(ax100_stream("ax100_rs", [frame], rng)[0], 6, rng)
+    assert [(x.data, x.hard) for x in pabp.receive(values, "ax100_rs")] == [(frame, False)]
+
+
 def test_the_golay_code_mends_a_length_whatever_its_flags(rng):
     frame = rng.bytes(60)
     bits = send.ax100_asm(frame, flags=6)
@@ -202,6 +272,8 @@ def test_a_sync_word_some_bytes_early_gives_no_shifted_frame(rng, errors):
 
 def test_a_frame_whose_last_bytes_are_cut_off(rng):
     frame = rng.bytes(223)
+    (found,) = pabp.receive(received(send.ccsds(frame)[:-40], 20, rng), "ccsds")
+    assert (found.data, found.corrected_bits) == (frame, 0)
     assert data_in(received(send.ccsds(frame)[:-40], 7, rng), "ccsds") == [frame]
 
 
@@ -237,6 +309,10 @@ def test_a_stream_ten_times_longer_takes_no_more_memory(rng):
         ({"frame_bytes": 9, "length_field": {"bits": 8}}, "either"),
         ({"crc": "crc7"}, "crc16_ccitt"),
         ({"crc": {"width": 16}}, "needs the key poly"),
+        ({"randomizer": "long"}, "ccsds_long"),
+        ({"randomizer": {"name": "pn9", "taps": [1, 2]}}, "not both"),
+        ({"mask": 969696}, "in quotes"),
+        ({"mask": "FF" * 34, "frame_bytes": 1}, "shortest word"),
         ({"scrambler": 17}, "list different delays"),
         ({"decoder": pabp.get_decoder("bm", pabp.get_code("rs15_11"))}, "is for rs15_11"),
     ],

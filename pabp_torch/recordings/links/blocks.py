@@ -18,13 +18,23 @@ from pabp_torch.decoders import (
     SearchingBP,
     get_decoder,
 )
+from pabp_torch.decoders.catalog import best_preset
 from pabp_torch.recordings.links.link import Link
-from pabp_torch.recordings.plausibility import description_cost, equivocation
+from pabp_torch.recordings.plausibility import corrections, description_cost, equivocation
 from pabp_torch.simulation import trial
 from pabp_torch.simulation.identity import is_preset
 
 _CPU = torch.device("cpu")
 _QUICK_OPTIONS = {"max_iterations": 1, "list_size": 256}
+_USUAL_SEARCHES = [
+    ({"max_iterations": 24, "list_size": 2**16}, math.inf),
+    ({"max_iterations": 1}, 0.65),
+]
+"""The options of each, and the most that the LLRs may leave open for it, as for `_HOPELESS`.
+
+A frame that fails takes all of a search's time. With these, a stream of such frames is still
+decoded about as fast as a small satellite sends it.
+"""
 _SETTLED = 0.9999
 """From this confidence up, a quick search's word needs no second look."""
 _HOPELESS = 1.75
@@ -65,25 +75,37 @@ class _Listed(NamedTuple):
 
 
 class BlockDecoder:
-    """Decodes with `decoder`, whose weights are on `device`, after cheaper decoders' screening."""
+    """Decodes with `decoder`, whose weights are on `device`, after cheaper decoders' screening.
 
-    def __init__(self, link: Link, decoder: Decoder, device: torch.device) -> None:
-        code = link.code
-        if link.crc and is_preset(decoder) and decoder.options.get("candidates") == 0:
-            options = decoder.options | {"candidates": _CRC_CANDIDATES}
-            decoder = get_decoder(decoder.name, code, **options)
-        self._link, self._decoder, self._device = link, decoder, device
+    Without a `decoder` it takes the best for the code, and limits a search's effort.
+    """
+
+    def __init__(self, link: Link, decoder: Decoder | None, device: torch.device) -> None:
+        code, listing = link.code, {"candidates": _CRC_CANDIDATES} if link.crc else {}
+        if decoder is None and best_preset(code) == "pabp_osd":
+            self._full = [
+                (get_decoder("pabp_osd", code, **options, **listing), most)
+                for options, most in _USUAL_SEARCHES
+            ]
+        else:
+            if decoder is None:
+                decoder = get_decoder(best_preset(code), code).to(device)
+            elif listing and is_preset(decoder) and decoder.options.get("candidates") == 0:
+                decoder = get_decoder(decoder.name, code, **decoder.options | listing)
+            self._full = [(decoder, math.inf)]
+        self._link, self._decoder, self._device = link, self._full[0][0], device
         self._hard = BerlekampMassey(code) if BerlekampMassey.fits(code) else None
-        searches = isinstance(decoder, SearchingBP)
+        searches = isinstance(self._decoder, SearchingBP)
         self._quick = get_decoder("pabp_osd", code, **_QUICK_OPTIONS) if searches else None
         self._redundancy = (code.n_bits - code.k_bits) * math.log(2)
         # A short code cannot give clear evidence, and must lean on the sync word.
         self._least_evidence = min(_CLEAR_EVIDENCE, self._redundancy / 10)
 
     def hard_decodable(self, blocks: list[np.ndarray]) -> np.ndarray:
-        """For each of the derandomized `blocks` of LLRs, whether its signs are enough."""
+        """For each of the derandomized `blocks` of LLRs, whether its signs give more than zeros."""
         llr = np.concatenate([self._whole_words(block) for block in blocks])
-        return np.asarray(self._hard_decode(llr)[1].reshape(len(blocks), -1).all(1))
+        bits, valid = (x.reshape(len(blocks), -1) for x in self._hard_decode(llr))
+        return np.asarray(valid.all(1) & bits.any(1))
 
     def decode(self, block: np.ndarray, effort: Effort) -> Block | None:
         """The likeliest content of a derandomized block of LLRs, unless chance could explain it."""
@@ -91,7 +113,7 @@ class BlockDecoder:
         hard_bits, hard_valid = self._hard_decode(llr)
         if hard_valid.all():
             effort = Effort.FULL
-        elif effort == Effort.HARD or self._is_hopeless(llr[~hard_valid]):
+        elif effort == Effort.HARD or self._left_open(llr[~hard_valid]) > _HOPELESS:
             return None
         found = None
         for lists in self._searches(llr, effort):
@@ -121,8 +143,8 @@ class BlockDecoder:
         bits = result.bits.numpy()
         return bits, result.valid.numpy() & ~_denies_known_zeros(bits, llr)
 
-    def _is_hopeless(self, llr: np.ndarray) -> bool:
-        return bool(equivocation(llr).max() > _HOPELESS * self._redundancy)
+    def _left_open(self, llr: np.ndarray) -> float:
+        return float(equivocation(llr).max() / self._redundancy)
 
     def _searches(self, llr: np.ndarray, effort: Effort) -> Iterator[list[_Listed]]:
         """Ever better lists for each word."""
@@ -135,10 +157,19 @@ class BlockDecoder:
             # If all are settled and the caller still asks, the CRC has spoken against them.
             doubtful = [i for i, listed in enumerate(lists) if listed.confidence < _SETTLED]
             for i in doubtful or range(len(lists)):
-                (lists[i],) = _lists(self._decoder, llr[i : i + 1], self._device)
+                lists[i] = self._full_search(llr[i : i + 1])
                 if not self._link.crc and lists[i].confidence < self._link.min_confidence:
                     return
             yield lists
+
+    def _full_search(self, llr: np.ndarray) -> _Listed:
+        """For one word [1, n_bits]."""
+        (best,) = _lists(self._decoder, llr, self._device)
+        for decoder, most in self._full[1:]:
+            if best.confidence < self._link.min_confidence and self._left_open(llr) <= most:
+                (other,) = _lists(decoder, llr, self._device)
+                best = max(best, other, key=lambda listed: listed.confidence)
+        return best
 
     def _choose(
         self, block: np.ndarray, lists: list[_Listed], hard_bits: np.ndarray | None
@@ -159,7 +190,9 @@ class BlockDecoder:
                 crc_evidence = max(-math.log(luck * len(choices)), 0)
 
         words, llr = codewords[:, link.sent_columns(size)], link.words(block)
-        each = self._redundancy - description_cost(llr, words != (llr < 0), link.code.symbol_bits)
+        each = self._redundancy - description_cost(
+            llr, corrections(llr, words), link.code.symbol_bits
+        )
         if each.min() + crc_evidence < self._least_evidence:
             return None
         return Block(

@@ -1,6 +1,6 @@
 """The cyclic redundancy check at the end of a frame."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from pabp_torch import _checks
@@ -62,12 +62,3 @@ class Crc:
         end = len(frame) - self.width // 8
         sent = int.from_bytes(frame[end:], "little" if self._little else "big")
         return any(skip < end and self.of(frame[skip:end]) == sent for skip in self.skips)
-
-
-def spelled_out(config: Any) -> Any:
-    """A CRC's config, with the parameters that its name stands for."""
-    config = {"name": config} if isinstance(config, str) else config
-    if not (isinstance(config, Mapping) and "name" in config):
-        return config
-    own = {key: value for key, value in config.items() if key != "name"}
-    return NAMED[_checks.choice("crc.name", config["name"], NAMED)] | own

@@ -13,9 +13,9 @@ from pabp_torch import _checks
 from pabp_torch._conf import CONF_DIR, config_names
 from pabp_torch.codes import AlgebraicCode, Code, get_code
 from pabp_torch.recordings.framing import Framer
-from pabp_torch.recordings.links.crc import Crc, spelled_out
+from pabp_torch.recordings.links.crc import NAMED, Crc
 from pabp_torch.recordings.links.length import LengthField
-from pabp_torch.recordings.links.scramblers import Descrambler, Randomizer
+from pabp_torch.recordings.links.scramblers import RANDOMIZERS, Descrambler, Randomizer
 from pabp_torch.recordings.links.sync import SyncWord
 
 Part = TypeVar("Part")
@@ -28,6 +28,9 @@ class Link:
     docs/links.md explains the arguments.
     """
 
+    config: Mapping[str, Any]
+    """The arguments, as `get_link` got them."""
+
     def __init__(
         self,
         code: Code | str | Mapping[str, Any],
@@ -35,33 +38,52 @@ class Link:
         name: str = "the link",
         sync_threshold: float | None = None,
         scrambler: Sequence[int] | None = None,
-        randomizer: Mapping[str, Any] | None = None,
+        randomizer: str | Mapping[str, Any] | None = None,
         frame_bytes: int | None = None,
         length_field: Mapping[str, Any] | None = None,
         interleave: int = 1,
         bit_order: str = "msb_first",
         crc: str | Mapping[str, Any] | None = None,
         min_confidence: float = 0.99,
+        mask: str | bytes | None = None,
     ) -> None:
         self.name, self.code = str(name), _code(code)
         self.sync = SyncWord(sync, sync_threshold)
         self.descrambler = Descrambler(scrambler)
         bit_order = _checks.choice("A link's bit_order", bit_order, ["msb_first", "lsb_first"])
-        self._framer = Framer(self.code, interleave=interleave, bit_order=bit_order)
+        self._framer = Framer(self.code, interleave=interleave, bit_order=bit_order, mask=mask)
         self.interleave = self._framer.interleave
         self.parity_bits = self.interleave * (self.code.n_bits - self.code.k_bits)
         self.length_field = _optional(LengthField, "length_field", length_field)
         self.header_bits = len(self.sync) + len(self.length_field or ())
-        self.crc = _optional(Crc, "crc", spelled_out(crc))
+        self.crc = _optional(Crc, "crc", _spelled_out("crc", crc, NAMED))
         self.min_confidence = _checks.number("min_confidence", min_confidence, 0, 1)
         self.sizes = self._sizes(frame_bytes)
         """Those that a frame can have, ascending."""
-        additive, longest = (
-            _optional(Randomizer, "randomizer", randomizer),
-            self._framer.group_values,
-        )
-        self.sequence = additive.sequence(longest) if additive else np.zeros(longest, np.uint8)
-        """What is XORed onto a block."""
+        if self._framer.mask[: -len(self.sent_columns(self.sizes[0]))].any():
+            raise ValueError("mask is longer than the link's shortest word.")
+        if isinstance(randomizer, Mapping) and {"name", "taps"} <= randomizer.keys():
+            raise ValueError("A randomizer has a name or taps, not both: give randomizer=NAME.")
+        randomizer = _spelled_out("randomizer", randomizer, RANDOMIZERS)
+        additive = _optional(Randomizer, "randomizer", randomizer)
+        longest = self._framer.group_values
+        self._sequence = additive.sequence(longest) if additive else np.zeros(longest, np.uint8)
+
+    def varied(self, **parts: Any) -> "Link":
+        return get_link({**self.config, "code": self.code}, **parts)
+
+    def sequence(self, size: int) -> np.ndarray:
+        """What is XORed onto a block: the randomizer's sequence, and each word's mask."""
+        sequence, mask = self._sequence[: size + self.parity_bits], self._framer.mask
+        if not mask.any():
+            return sequence
+        masks = np.tile(mask[-len(sequence) // self.interleave :], (self.interleave, 1))
+        return sequence ^ self.block(masks)
+
+    def derandomized(self, llr: np.ndarray, size: int) -> np.ndarray:
+        """The block of this size, from LLRs that start at the sync word."""
+        block = llr[self.header_bits :][: size + self.parity_bits]
+        return np.where(self.sequence(size), -block, block)
 
     def size_scores(self, header: np.ndarray) -> dict[int, float]:
         """The log-likelihood of each size, likeliest first, from the LLRs of the length field."""
@@ -93,7 +115,11 @@ class Link:
         messages = self.code.message(torch.from_numpy(codewords)).numpy()
         if size < messages.size:
             messages = messages[:, self.sent_columns(size)[: size // self.interleave]]
-        symbols = messages.reshape(self.interleave, -1, self.code.symbol_bits)
+        return self.packed(messages)
+
+    def packed(self, words: np.ndarray) -> bytes:
+        """The symbols of `words` [interleave, bits], interleaved."""
+        symbols = words.reshape(self.interleave, -1, self.code.symbol_bits)
         return np.packbits(symbols.swapaxes(0, 1)).tobytes()
 
     def _sizes(self, frame_bytes: int | None) -> np.ndarray:
@@ -114,13 +140,17 @@ class Link:
             )
         if sizes[0] < full and not isinstance(self.code, AlgebraicCode):
             raise ValueError(f"Only Reed-Solomon and BCH codes can be shortened, not {self.code}.")
+        if sizes[0] < full and "message_positions" in self.code.identity:
+            raise ValueError("A code with message_positions cannot be shortened.")
         return sizes
 
 
 def get_link(link: str | Mapping[str, Any], /, **parts: Any) -> Link:
     """The link of a name or a config, with `parts` replacing its own."""
     if isinstance(link, Mapping):
-        return _built(Link, "link", {**link, **parts})
+        built = _built(Link, "link", config := {**link, **parts})
+        built.config = config
+        return built
     path = CONF_DIR / "link" / f"{_checks.choice('link', link, config_names('link'))}.yaml"
     return get_link(yaml.safe_load(path.read_text(encoding="utf-8")), **parts)
 
@@ -129,6 +159,15 @@ def _code(config: Any) -> Code:
     if isinstance(config, Mapping) and "name" in config:
         return get_code(**config)
     return config if isinstance(config, Code) else get_code(config)
+
+
+def _spelled_out(key: str, config: Any, named: Mapping[str, dict[str, Any]]) -> Any:
+    """A part's config, with the parameters that its name stands for."""
+    config = {"name": config} if isinstance(config, str) else config
+    if not (isinstance(config, Mapping) and "name" in config):
+        return config
+    own = {other: value for other, value in config.items() if other != "name"}
+    return named[_checks.choice(f"{key}.name", config["name"], named)] | own
 
 
 def _optional(kind: Callable[..., Part], name: str, config: Any) -> Part | None:

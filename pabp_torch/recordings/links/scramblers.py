@@ -2,31 +2,43 @@
 
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from pabp_torch import _checks
 
 _LONGEST_DELAY = 64
+RANDOMIZERS: dict[str, dict[str, Any]] = {
+    "ccsds": {"taps": [1, 3, 5, 8]},
+    "ccsds_long": {"taps": [3, 17], "seed": 0x38E3},
+    "pn9": {"taps": [4, 9]},
+    "pn9_lsb_first": {"taps": [4, 9], "bit_order": "lsb_first"},
+}
 
 
 class Randomizer:
     """An additive scrambler: a sequence that starts anew in each frame is XORed onto it.
 
     Each bit of the sequence is the XOR of those `taps` places before it. `seed` holds the first
-    max(taps) bits, the earliest as its highest; None is all ones.
+    max(taps) bits, the earliest as its highest; None is all ones. With `bit_order` "lsb_first",
+    each byte of the sequence is reversed.
     """
 
-    def __init__(self, taps: Sequence[int], seed: int | None = None) -> None:
+    def __init__(
+        self, taps: Sequence[int], seed: int | None = None, bit_order: str = "msb_first"
+    ) -> None:
+        orders = ["msb_first", "lsb_first"]
+        self._is_reversed = _checks.choice("randomizer.bit_order", bit_order, orders) == "lsb_first"
         self._taps = _delays("randomizer.taps", taps)
         ones = 2 ** max(self._taps) - 1
         self._seed = ones if seed is None else _checks.integer("randomizer.seed", seed, 1, ones)
 
     def sequence(self, length: int) -> np.ndarray:
         bits = [int(digit) for digit in f"{self._seed:0{max(self._taps)}b}"]
-        while len(bits) < length:
+        while len(bits) < length + 8:
             bits.append(sum(bits[-tap] for tap in self._taps) % 2)
-        return np.array(bits[:length], np.uint8)
+        return np.array(bits, np.uint8)[np.arange(length) ^ 7 * self._is_reversed]
 
 
 class Descrambler:
