@@ -10,7 +10,7 @@ from pabp_torch.codes import AlgebraicCode, Code
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.result import DecodeResult, from_arrays
 from pabp_torch.kernels import algebraic as kernels
-from pabp_torch.kernels.jit.threads import Worker, for_frames
+from pabp_torch.kernels.jit.threads import Task, for_frames
 from pabp_torch.tensor import algebraic as tensor
 
 
@@ -74,13 +74,13 @@ class BerlekampMassey(Decoder):
             "iterations": np.empty(len(frames), np.int64),
         }
 
-        def make_worker() -> Worker:
+        def make_task() -> Task:
             corrector = self._tables.for_kernel()
             return lambda start, stop: kernels.decode_frames(
                 corrector, *(array[start:stop] for array in (frames, *outputs.values()))
             )
 
-        for_frames(len(frames), make_worker)
+        for_frames(len(frames), make_task)
         return from_arrays(**outputs)
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:

@@ -22,6 +22,7 @@ from pabp_torch.decoders.inputs import (
     refuse_nan,
 )
 from pabp_torch.decoders.result import DecodeResult, tensors_of, transform
+from pabp_torch.decoders.saturation import decode_rescaled
 
 CHUNK_ELEMENTS = 1 << 22
 """The most LLRs that a kernel is given at once."""
@@ -155,6 +156,9 @@ class Decoder(nn.Module):
     def _decode_autograd(self, llr: Tensor) -> DecodeResult:
         """With the CPU kernels, but such that autograd can follow."""
         raise NotImplementedError
+
+    def _rescaled(self, llr: Any, decode: Any) -> DecodeResult:
+        return decode_rescaled(self.decoded_code, llr, decode) if self.compresses else decode(llr)
 
     def _weights(self) -> list[Tensor]:
         """The parameters, also in a `DataParallel` replica, which holds them as plain tensors."""

@@ -14,7 +14,7 @@ from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.product import ProductDecoder
 from pabp_torch.decoders.result import DecodeResult, from_arrays
 from pabp_torch.kernels import chase as kernels
-from pabp_torch.kernels.jit.threads import Worker, for_frames, new_halt
+from pabp_torch.kernels.jit.threads import Task, for_frames, new_halt
 from pabp_torch.tensor import chase as tensor
 
 MAX_TEST_BITS = 12
@@ -55,20 +55,20 @@ class Chase(Decoder):
     def _decode_kernel(self, llr: Tensor) -> DecodeResult:
         if self._error_table is None:
             self._error_table = kernels.error_table(self._tables.for_kernel())
-        plan = kernels.Plan(error_table=self._error_table, **self._settings)
+        settings = kernels.Settings(error_table=self._error_table, **self._settings)
         frames = llr.numpy()
         bits, valid = np.empty(frames.shape, np.uint8), np.empty(len(frames), np.bool_)
         output, extrinsic = np.empty_like(frames), np.empty_like(frames)
         halt = new_halt()
 
-        def make_worker() -> Worker:
+        def make_task() -> Task:
             corrector = self._tables.for_kernel()
-            parts = plan, corrector, kernels.new_search(corrector, plan), halt
+            parts = settings, corrector, kernels.new_trials(corrector, settings), halt
             return lambda start, stop: kernels.chase(
                 *parts, *(array[start:stop] for array in (frames, bits, output, extrinsic, valid))
             )
 
-        for_frames(len(frames), make_worker, halt)
+        for_frames(len(frames), make_task, halt)
         iterations = np.ones(len(frames), np.int64)
         return from_arrays(
             bits=bits, llr=output, valid=valid, iterations=iterations, extrinsic=extrinsic

@@ -26,6 +26,7 @@ class Fused(NamedTuple):
     def decode(self, llr: Tensor, *factors: Tensor | None) -> DecodeResult:
         """`factors` are the plan's damping, message weight and edge weights, as tensors."""
         output = iteration.Output(*_Function.apply(self, llr, *factors))._asdict()
+        del output["extrinsic"], output["pivots"]
         return DecodeResult(**output | ({} if self.keep_history else {"history": None}))
 
 
@@ -35,7 +36,9 @@ class _Function(torch.autograd.Function):
         ctx.call = call
         ctx.save_for_backward(llr, *factors)
         parts = call.plan, call.rule, call.new_parts
-        output = iteration.decode(call.channel, _array(llr), *parts, keep_history=call.keep_history)
+        output = iteration.decode(
+            iteration.new_input(call.channel, _array(llr)), *parts, keep_history=call.keep_history
+        )
         tensors = map(torch.from_numpy, output)
         return tuple(x.to(llr.dtype) if x.is_floating_point() else x for x in tensors)
 
@@ -48,7 +51,11 @@ class _Function(torch.autograd.Function):
             return None, *_differentiable_gradients(call, inputs, needed, given)
         parts = call.plan, call.rule, call.new_parts
         gradients = backward.gradients(
-            call.channel, _array(inputs[0]), *parts, _array(given.llr), _array(given.history)
+            iteration.new_input(call.channel, _array(inputs[0])),
+            *parts,
+            _array(given.llr),
+            _array(given.history),
+            _array(given.extrinsic),
         )
         gradients = gradients._replace(
             edge_weights=gradients.edge_weights[..., : inputs[0].shape[1]]

@@ -15,7 +15,7 @@ from pabp_torch.decoders.factors import Factor, for_kernel, for_tensor, for_trit
 from pabp_torch.decoders.fused import Fused
 from pabp_torch.decoders.inputs import clean_kernel_frames, has_tangent
 from pabp_torch.decoders.result import DecodeResult, from_arrays
-from pabp_torch.decoders.saturation import decode_compressed, weak_level
+from pabp_torch.decoders.saturation import weak_level
 from pabp_torch.decoders.schedules import DYNAMIC_SCHEDULES, ScheduleForms, rule_forms
 from pabp_torch.kernels import iteration as kernels
 from pabp_torch.kernels import judges as kernel_judges
@@ -131,13 +131,13 @@ class IterativeDecoder(Decoder):
         return self.min_iterations if self.early_stop else self.max_iterations
 
     def _decode_kernel(self, llr: Tensor) -> DecodeResult:
-        return decode_compressed(self, llr.numpy(), partial(self._run_kernel, llr.numpy()))
+        return self._rescaled(llr.numpy(), partial(self._run_kernel, llr.numpy()))
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
         if self._first_stop() < self.max_iterations or self._schedule.name in DYNAMIC_SCHEDULES:
             require_branching(llr)
         run = partial(self._run_tensor, self._tensor_plan(llr), llr)
-        return decode_compressed(self, llr, lambda start: run(start, *self._factors(llr)))
+        return self._rescaled(llr, lambda start: run(start, *self._factors(llr)))
 
     def _decode_triton(self, llr: Tensor) -> DecodeResult:
         if torch.compiler.is_compiling():  # The launch is not to be traced, but called.
@@ -157,7 +157,7 @@ class IterativeDecoder(Decoder):
             self.keep_history,
             on_tensors,
         )
-        return decode_compressed(self, llr, lambda start: call.decode(start, *self._factors(llr)))
+        return self._rescaled(llr, lambda start: call.decode(start, *self._factors(llr)))
 
     def _kernel_differentiates(self, llr: Tensor) -> bool:
         sources = llr, *self._weights()
@@ -212,12 +212,12 @@ class IterativeDecoder(Decoder):
         parts = self._kernel_plan(), self._rule.kernel, self._new_parts
         entries = self._matrices.matrix.size
         fields = kernels.decode(
-            channel,
-            llr,
+            kernels.new_input(channel, llr),
             *parts,
             keep_history=self.keep_history,
             extra_work=min(self._schedule.steps, entries) * entries,
         )._asdict()
+        del fields["extrinsic"], fields["pivots"]
         if not self.keep_history:
             del fields["history"]
         return from_arrays(**fields)

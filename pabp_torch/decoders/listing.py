@@ -18,7 +18,7 @@ from pabp_torch.decoders.inputs import clean_kernel_frames
 from pabp_torch.decoders.result import DecodeResult, from_arrays
 from pabp_torch.kernels.packed import pack
 from pabp_torch.kernels.search import candidates as kernel_candidates
-from pabp_torch.kernels.search.posterior import Report, new_report
+from pabp_torch.kernels.search.posterior import Listing, new_listing
 from pabp_torch.kernels.search.rivals import new_rivals
 from pabp_torch.tensor.search.candidates import Candidates, Search, summarize
 from pabp_torch.tensor.search.posterior import Rest, log_probabilities, posterior
@@ -70,12 +70,12 @@ class ListDecoder(Decoder):
         self._token = uuid.uuid4().hex
         _BY_TOKEN[self._token] = self
 
-    def _search(self, llr: np.ndarray, report: Report) -> dict[str, np.ndarray]:
+    def _search(self, llr: np.ndarray, listing: Listing) -> dict[str, np.ndarray]:
         """Run the kernel. Returns `bits`, `llr`, `iterations`, and `proven` if it proves."""
         raise NotImplementedError
 
-    def _new_found(self, report: Report, order: int = 0) -> kernel_candidates.Candidates:
-        n_bits, places = self.decoded_code.n_bits, report.costs.shape[1]
+    def _new_found(self, listing: Listing, order: int = 0) -> kernel_candidates.Candidates:
+        n_bits, places = self.decoded_code.n_bits, listing.costs.shape[1]
         rivals = new_rivals(self._densities, n_bits, order)
         return kernel_candidates.new_candidates(n_bits, self._matrix, rivals, self._wanted, places)
 
@@ -89,18 +89,18 @@ class ListDecoder(Decoder):
         return self.backend == "kernel" or "tensor" not in self.backends or holds_data(llr)
 
     def _decode_kernel(self, llr: Tensor) -> DecodeResult:
-        report = new_report(
+        listing = new_listing(
             len(llr), self.candidates, self._matrix.shape[1], decisive=self.decisive
         )
-        fields = self._search(llr.numpy(), report)
+        fields = self._search(llr.numpy(), listing)
         if self.candidates:
-            patterns, costs = _in_order(report, llr.shape[1], self.candidates)
+            patterns, costs = _in_order(listing, llr.shape[1], self.candidates)
             words = patterns ^ (llr.numpy() < 0)[:, None]
             fields["candidates"] = words.view(np.uint8) * np.isfinite(costs)[..., None]
             fields["log_probabilities"] = (
-                report.log_confidence[:, None] + costs[:, :1] - costs
+                listing.log_confidence[:, None] + costs[:, :1] - costs
             ).astype(np.float32)
-        confidence = np.exp(report.log_confidence).astype(np.float32)
+        confidence = np.exp(listing.log_confidence).astype(np.float32)
         return from_arrays(confidence=confidence, valid=confidence >= self.min_confidence, **fields)
 
     def _decode_autograd(self, llr: Tensor) -> DecodeResult:
@@ -110,15 +110,15 @@ class ListDecoder(Decoder):
         return self._conclude(frames, Search(*_search(frames.detach(), self._token, places)))
 
     def _kernel_search(self, llr: Tensor, places: int, *, trim: bool) -> Search:
-        report = new_report(len(llr), places, self._matrix.shape[1], decisive=True)
-        fields = self._search(clean_kernel_frames(llr).numpy(), report)
+        listing = new_listing(len(llr), places, self._matrix.shape[1], decisive=True)
+        fields = self._search(clean_kernel_frames(llr).numpy(), listing)
         if trim:
-            places = max(np.isfinite(report.costs).sum(1).max(initial=1), self.candidates)
+            places = max(np.isfinite(listing.costs).sum(1).max(initial=1), self.candidates)
         proven = fields.get("proven", np.zeros(len(llr), np.bool_))
         arrays = (
-            *_in_order(report, llr.shape[1], places),
-            report.rest,
-            np.exp(report.log_confidence),
+            *_in_order(listing, llr.shape[1], places),
+            listing.rest,
+            np.exp(listing.log_confidence),
         )
         return Search(*map(torch.from_numpy, (*arrays, fields["iterations"], proven)))
 
@@ -151,12 +151,12 @@ class ListDecoder(Decoder):
         )
 
 
-def _in_order(report: Report, n_bits: int, places: int) -> tuple[np.ndarray, np.ndarray]:
+def _in_order(listing: Listing, n_bits: int, places: int) -> tuple[np.ndarray, np.ndarray]:
     """The first `places` patterns, as bools, and their costs, from the cheapest up."""
-    order = report.costs.argsort(1, kind="stable")[:, :places]
-    packed = np.take_along_axis(report.patterns, order[..., None], 1)
+    order = listing.costs.argsort(1, kind="stable")[:, :places]
+    packed = np.take_along_axis(listing.patterns, order[..., None], 1)
     patterns = np.unpackbits(packed.view(np.uint8), axis=2, count=n_bits, bitorder="little")
-    return patterns.view(np.bool_), np.take_along_axis(report.costs, order, 1)
+    return patterns.view(np.bool_), np.take_along_axis(listing.costs, order, 1)
 
 
 @torch.library.custom_op("pabp_torch::search", mutates_args=())

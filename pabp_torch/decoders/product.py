@@ -20,7 +20,6 @@ from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.factors import Factor, for_kernel, for_tensor, per_iteration
 from pabp_torch.decoders.iterative import IterativeDecoder
 from pabp_torch.decoders.result import WORK_COUNTERS, DecodeResult, tensors_of
-from pabp_torch.decoders.saturation import decode_compressed
 from pabp_torch.kernels.product import check_lines
 from pabp_torch.tensor.judges import FirstCodeword
 
@@ -132,7 +131,7 @@ class ProductDecoder(Decoder):
         backend = _Backend(
             np, weights, self._check_arrays, _put_rows, torch.from_numpy, Tensor.numpy
         )
-        return decode_compressed(self, llr.numpy(), partial(self._iterate, backend))
+        return self._rescaled(llr.numpy(), partial(self._iterate, backend))
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
         if self.early_stop:
@@ -142,7 +141,7 @@ class ProductDecoder(Decoder):
             llr = llr + 0 * torch.cat([each.flatten() for each in self._weights()]).sum().to(llr)
         weights = for_tensor(self.extrinsic_weight, llr).unbind()
         backend = _Backend(torch, weights, self._check_tensors, _copy_rows, _same, _same)
-        return decode_compressed(self, llr, partial(self._iterate, backend))
+        return self._rescaled(llr, partial(self._iterate, backend))
 
     def _iterate(self, backend: _Backend, channel: Values) -> DecodeResult:
         xp, device = backend.xp, channel.device

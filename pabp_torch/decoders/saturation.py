@@ -1,42 +1,53 @@
-"""Bringing the values of a quantized receiver into the range in which messages can outvote them.
+"""Bringing hard or saturated input to the scale at which messages can correct it.
 
-A check's message is at most 10.4, so no damped sum of messages turns a wrong bit at ±127. It is
-written once, in what NumPy and torch have in common; inputs.py says why both are needed.
+A check's message is at most 10.4, so no damped sum of messages turns a wrong bit at ±127. And
+at ±1 a check of many bits has nothing to say. It is written once, in what NumPy and torch have in
+common; inputs.py says why both are needed.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from pabp_torch._constants import KNOWN_LLR, LARGEST, SATURATED
-from pabp_torch.decoders.base import Decoder
+from pabp_torch._device import holds_data
+from pabp_torch.codes import Code
 from pabp_torch.decoders.result import DecodeResult, transform
-from pabp_torch.kernels.saturation import may_saturate
+from pabp_torch.kernels.saturation import may_rescale
 
 Values = Any
 """A tensor or a NumPy array."""
 
 
-def decode_compressed(
-    decoder: Decoder, llr: Values, decode: Callable[[Values], DecodeResult]
+class _Scaling(NamedTuple):
+    llr: Values
+    compressed: Values
+    hard: Values
+    """Bool, for each bit that is not known: its frame is hard decisions, but not saturated."""
+    unit: Values
+    """The magnitude of those decisions."""
+
+
+def decode_rescaled(
+    code: Code, llr: Values, decode: Callable[[Values], DecodeResult]
 ) -> DecodeResult:
-    """`decode` the compressed `llr` [batch, n], and give its soft output the input's scale."""
-    checks = decoder.decoded_code.n_bits - decoder.decoded_code.k_bits
-    on_kernels = isinstance(llr, np.ndarray)
-    if not decoder.compresses or (on_kernels and not may_saturate(llr, checks)):
+    """`decode` the rescaled `llr` [batch, n], and give its soft output the input's scale."""
+    checks = code.n_bits - code.k_bits
+    if _is_ordinary(llr, checks):
         return decode(llr)
-    compressed = _compress(llr, checks)
+    scaling = _compress(llr, checks)
 
     def expand(output: Tensor) -> Tensor:
-        shape = (len(llr), *[1] * (output.ndim - 2), llr.shape[1])
-        values = output.numpy() if on_kernels else output
-        return torch.as_tensor(_expand(values, compressed.reshape(shape), llr.reshape(shape)))
+        own = _Scaling(*(x[:, None] for x in scaling)) if output.ndim == 3 else scaling
+        if isinstance(llr, Tensor):
+            return _expand(output, own)
+        return torch.from_numpy(_expand(output.numpy(), own))
 
-    return transform(decode(compressed), expand, "llr", "history")
+    return transform(decode(scaling.compressed), expand, "llr", "history")
 
 
 def weak_level(n_bits: int) -> float:
@@ -44,8 +55,16 @@ def weak_level(n_bits: int) -> float:
     return max(math.log(n_bits), 4.0)
 
 
-def _compress(llr: Values, checks: int) -> Values:
-    """`llr` [batch, n] with saturated frames scaled down, and finite values clipped at LARGEST.
+def _is_ordinary(llr: Values, checks: int) -> bool:
+    """Whether a quick look shows that no frame needs it."""
+    if not isinstance(llr, Tensor):
+        return not may_rescale(llr, checks)
+    at_hand = holds_data(llr) and llr.is_cpu and llr.dtype == torch.float32
+    return at_hand and _is_ordinary(llr.detach().contiguous().numpy(), checks)
+
+
+def _compress(llr: Values, checks: int) -> _Scaling:
+    """Scale saturated and hard frames of `llr` [batch, n], and clip finite values at LARGEST.
 
     The weak bits are the `checks` least reliable that are not erased. The strongest of them gets
     the `weak_level`.
@@ -55,20 +74,29 @@ def _compress(llr: Values, checks: int) -> Values:
     known = magnitudes >= KNOWN_LLR
     unerased = xp.where(magnitudes > 0, magnitudes, math.inf)
     if xp is torch:
-        weak = unerased.topk(checks, largest=False, sorted=False).values.amax(1)
+        weakest = unerased.topk(checks, largest=False, sorted=False).values
     else:
-        weak = np.partition(unerased, checks - 1)[:, checks - 1]
-    weak = xp.minimum(weak, xp.amax(xp.where(known, 0, magnitudes), 1)).reshape(-1, 1)
-    level = weak_level(llr.shape[1])
-    scaled = xp.where(weak >= SATURATED, llr / weak.clip(min=SATURATED) * level, llr)
-    return xp.where(known, llr, scaled.clip(-LARGEST, LARGEST))
+        weakest = np.partition(unerased, checks - 1)[:, :checks]
+    finite = xp.where(known, 0, llr)
+    largest = xp.amax(abs(finite), 1)[:, None]
+    weak = xp.minimum(xp.amax(weakest, 1)[:, None], largest)
+    saturated = weak >= SATURATED
+    hard = (xp.amin(weakest, 1)[:, None] == largest) & ~saturated
+    # The least change makes a hard frame a soft one, so its scale has no derivative.
+    unit = xp.where(hard, weak.detach() if xp is torch else weak, 1)
+    scaled = finite / xp.where(saturated, weak, unit) * weak_level(llr.shape[1])
+    scaled = xp.where(saturated | hard, scaled, llr).clip(-LARGEST, LARGEST)
+    return _Scaling(llr, xp.where(known, llr, scaled), hard & ~known, unit)
 
 
-def _expand(output: Values, compressed: Values, llr: Values) -> Values:
-    """The soft `output` for `compressed`, with what was taken from `llr` given back.
+def _expand(output: Values, scaling: _Scaling) -> Values:
+    """The soft `output` at the input's scale.
 
-    Only bits that keep their sign get it back.
+    A hard frame is scaled back. Elsewhere a bit that keeps its sign gets back what it has lost.
     """
-    xp = torch if isinstance(llr, Tensor) else np
-    kept = (compressed != llr) & ((output < 0) == (llr < 0))
+    xp = torch if isinstance(output, Tensor) else np
+    llr, compressed, hard, unit = scaling
+    kept = (compressed != llr) & ((output < 0) == (llr < 0)) & ~hard
+    scaled_back = output / weak_level(llr.shape[-1]) * unit
+    output = xp.where(hard & (scaled_back != 0), scaled_back, output)  # Underflow loses the sign.
     return xp.where(kept, output + (llr - compressed), output)

@@ -23,8 +23,8 @@ from pabp_torch.kernels.jit.simd import padded
 from pabp_torch.kernels.search import ordered
 from pabp_torch.kernels.search.basis import new_basis
 from pabp_torch.kernels.search.collision import new_collisions
-from pabp_torch.kernels.search.judge import Effort, Searcher
-from pabp_torch.kernels.search.posterior import Report
+from pabp_torch.kernels.search.judge import Searcher, Strategy
+from pabp_torch.kernels.search.posterior import Listing
 from pabp_torch.kernels.selection import Selection
 from pabp_torch.tensor.search import ordered as tensor_ordered
 
@@ -78,10 +78,10 @@ class OrderedStatistics(ListDecoder):
         rows, n_bits = self.decoded_code.independent_checks.shape
         return max((rows + 63) // 64 * 64 * max(n_bits, 32), super()._tensor_elements())
 
-    def _search(self, llr: np.ndarray, report: Report) -> dict[str, np.ndarray]:
-        new_found = partial(self._new_found, report, self.order)
+    def _search(self, llr: np.ndarray, listing: Listing) -> dict[str, np.ndarray]:
+        new_found = partial(self._new_found, listing, self.order)
         strategy = ordered.FixedOrder(self.order)
-        output = ordered.decode(llr, self._matrix, strategy, new_found, report, self._patterns)
+        output = ordered.decode(llr, self._matrix, strategy, new_found, listing, self._patterns)
         return output._asdict()
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
@@ -132,10 +132,10 @@ class MaximumLikelihood(ListDecoder):
         )
         self.revision = 2 if tolerance else self.revision
 
-    def _search(self, llr: np.ndarray, report: Report) -> dict[str, np.ndarray]:
-        new_found = partial(self._new_found, report)
+    def _search(self, llr: np.ndarray, listing: Listing) -> dict[str, np.ndarray]:
+        new_found = partial(self._new_found, listing)
         most = self._strategy.max_patterns
-        return ordered.decode(llr, self._matrix, self._strategy, new_found, report, most)._asdict()
+        return ordered.decode(llr, self._matrix, self._strategy, new_found, listing, most)._asdict()
 
 
 class SearchingBP(ListDecoder):
@@ -197,7 +197,7 @@ class SearchingBP(ListDecoder):
         deviation = _checks.number("perturbation", perturbation, 0, 1)
         if list_size is None:
             list_size = min(max(1024 * self.decoded_code.n_bits, 2**16), 2**21)
-        self._effort = Effort(
+        self._strategy = Strategy(
             list_size=_checks.integer("list_size", list_size, 1, MAX_LIST_SIZE),
             tolerance=_checks.number("tolerance", tolerance, 0, 1),
             clean=_clean_channel(self.decoded_code),
@@ -224,27 +224,26 @@ class SearchingBP(ListDecoder):
         self._assistance = Assistance(self.decoded_code, outliers) if assisted else None
         self.revision = 2
 
-    def _search(self, llr: np.ndarray, report: Report) -> dict[str, np.ndarray]:
+    def _search(self, llr: np.ndarray, listing: Listing) -> dict[str, np.ndarray]:
         n_bits = llr.shape[1]
 
         def new_judge() -> Searcher:
             return Searcher(
-                effort=self._effort,
+                strategy=self._strategy,
                 algebra=self._assistance.for_kernel() if self._assistance else NO_ALGEBRA,
                 word=np.zeros(n_bits, np.uint8),
-                found=self._new_found(report),
+                found=self._new_found(listing),
                 basis=new_basis(n_bits, self._matrix),
-                collisions=new_collisions(self._effort.list_size),
-                report=report,
+                collisions=new_collisions(self._strategy.list_size),
+                listing=listing,
             )
 
         output = iteration.decode(
-            llr,
-            llr,
+            iteration.new_input(llr, llr),
             self._plan,
             rule_forms("sum-product").kernel,
             lambda: (schedule_forms("layered").new_kernel(self._matrix, n_bits), new_judge()),
-            extra_work=self._effort.list_size * _WORK_PER_SET,
+            extra_work=self._strategy.list_size * _WORK_PER_SET,
         )
         return {"bits": output.bits, "llr": output.llr, "iterations": output.iterations}
 

@@ -1,6 +1,6 @@
-"""Bringing the values of a quantized receiver into the range in which messages can outvote them.
+"""Bringing hard or saturated input to the scale at which messages can correct it.
 
-`decoders/saturation.py` states the rule. Here it costs an ordinary frame one reduction.
+`decoders/saturation.py` states the rule. Here it costs an ordinary frame three reductions.
 """
 
 from typing import NamedTuple
@@ -26,30 +26,37 @@ class Saturation(NamedTuple):
 
 @triton.jit
 def weak_magnitude(saturation: Saturation | None, llr: Block) -> Block:
-    """[F, 1] the |LLR| of the strongest weak bit if the frame is saturated, and else less."""
+    """[F, 1] the |LLR| of the strongest weak bit if the frame is saturated or hard, and else 0."""
     weak = tl.zeros((llr.shape[0], 1), tl.float32)
     if saturation is not None:
         unerased = tl.where(llr == 0, _KNOWN, tl.abs(llr))
+        largest = greatest(tl.where(unerased >= _KNOWN, 0.0, unerased))
+        hard = least(unerased) == largest
         if any_frame(total((unerased < _SATURATED).to(tl.int32)) < saturation.checks):
             rest = magnitude_key(unerased)
             for _ in range(saturation.checks - 1):
                 rest = tl.where(first_least(rest), LAST, rest)
-            largest = greatest(tl.where(unerased >= _KNOWN, 0.0, unerased))
             weak = tl.minimum(least(rest).to(tl.float32, bitcast=True), largest)
+        weak = tl.where(hard, largest, tl.where(weak >= _SATURATED, weak, 0.0))
     return weak
 
 
 @triton.jit
 def compress(saturation: Saturation | None, llr: Block, weak: Block) -> Block:
     if saturation is not None:
-        scaled = tl.where(weak >= _SATURATED, llr / weak * saturation.level, llr)
+        scaled = tl.where(weak > 0, llr / weak * saturation.level, llr)
         llr = tl.where(tl.abs(llr) >= _KNOWN, llr, tl.clamp(scaled, -_LARGEST, _LARGEST))
     return llr
 
 
 @triton.jit
 def expand(saturation: Saturation | None, llr: Block, weak: Block, output: Block) -> Block:
-    """The soft `output`, with what was taken from `llr` given back to bits that keep their sign."""
-    compressed = compress(saturation, llr, weak)
-    kept = (compressed != llr) & ((output < 0) == (llr < 0))
-    return tl.where(kept, output + (llr - compressed), output)
+    """The soft `output` at the input's scale."""
+    if saturation is not None:
+        compressed = compress(saturation, llr, weak)
+        hard = (weak > 0) & (weak < _SATURATED) & (tl.abs(llr) < _KNOWN)
+        kept = (compressed != llr) & ((output < 0) == (llr < 0)) & ~hard
+        scaled_back = output / saturation.level * weak
+        output = tl.where(hard & (scaled_back != 0), scaled_back, output)
+        output = tl.where(kept, output + (llr - compressed), output)
+    return output

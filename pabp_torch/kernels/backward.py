@@ -33,6 +33,8 @@ from pabp_torch.kernels.schedules.tape import LAYERED, OPENS_PASS, ROW, Tape, ne
 # The rows of `Unwinder.pulls`: the gradients of the LLRs after an iteration, of the prior, of the
 # extrinsic sum, and of that sum as it was when a flooding pass began.
 _LLR, _PRIOR, _EXTRINSIC, _AT_START = range(4)
+_WORK = 50
+"""What unwinding adds to an iteration for each entry of the matrix; see `for_frames`."""
 
 
 class Gradients(NamedTuple):
@@ -46,15 +48,16 @@ class Gradients(NamedTuple):
 
 
 def gradients(
-    channel: Array,
-    llr: Array,
+    batch: iteration.Input,
     plan: iteration.Plan,
     rule: Rule,
     new_parts: Callable[[Tape], tuple[Any, Any]],
     of_output: Array,
     of_history: Array,
+    of_extrinsic: Array,
 ) -> Gradients:
-    """Those of `iteration.decode`, given the output's [frames, n] and history's, if it has any."""
+    """Those of `iteration.decode`, given those of its outputs. One that is empty counts as zero."""
+    llr = batch.llr
     (frames, n_bits), (rows, words), iterations = llr.shape, plan.matrix.shape, len(plan.damping)
     of_llr, (of_damping, of_weight) = np.empty_like(llr), np.zeros((2, frames, iterations))
     of_edges = [np.zeros_like(plan.edge_weights)]
@@ -72,13 +75,14 @@ def gradients(
             extrinsics=zeros(iterations, n_bits),
             of_output=of_output,
             of_history=of_history,
+            of_extrinsic=of_extrinsic,
             result=Gradients(of_llr, of_damping, of_weight, of_edges[-1]),
             pulls=zeros(4, n_bits),
             of_sent=zeros(rows, n_bits),
             lines=zeros(LINES, n_bits),
         )
 
-    iteration.decode(channel, llr, plan, rule, new_unwinding_parts)
+    iteration.decode(batch, plan, rule, new_unwinding_parts, extra_work=_WORK * rows * n_bits)
     return Gradients(of_llr, of_damping.sum(0), of_weight.sum(0), np.sum(of_edges, 0))
 
 
@@ -101,6 +105,7 @@ class Unwinder(NamedTuple):
     """[iterations, n]"""
     of_output: Array
     of_history: Array
+    of_extrinsic: Array
     result: Gradients
     pulls: Array
     of_sent: Array
@@ -135,6 +140,7 @@ class Unwinder(NamedTuple):
         self.pulls.fill(0)
         self.of_sent.fill(0)
         _add(of_llr, self.of_output[index])
+        _add(self.pulls[_EXTRINSIC], self.of_extrinsic[index])
         for later in range(max(iterations - 1, 0), len(history)):
             _add(of_llr, history[later])
         for j in range(frame.n_bits):

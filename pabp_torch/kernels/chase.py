@@ -16,7 +16,7 @@ from pabp_torch.kernels.jit.threads import halted
 MAX_TABLE_BITS = 18
 
 
-class Plan(NamedTuple):
+class Settings(NamedTuple):
     """The constants of a decoder."""
 
     test_bits: int
@@ -28,7 +28,7 @@ class Plan(NamedTuple):
     """`_list_errors` for each packed syndrome; no rows if there are too many syndromes."""
 
 
-class Search(NamedTuple):
+class Trials(NamedTuple):
     """One thread's scratch."""
 
     tests: Array
@@ -46,15 +46,15 @@ class Search(NamedTuple):
     """[n_bits]: the cost of the best candidate that disagrees with the decision there."""
 
 
-def new_search(corrector: Corrector, plan: Plan) -> Search:
+def new_trials(corrector: Corrector, settings: Settings) -> Trials:
     words, n_bits = corrector.columns.shape
-    patterns, list_size = 1 << plan.test_bits, plan.error_table.shape[1]
-    return Search(
-        tests=np.zeros(plan.test_bits, np.uint32),
+    patterns, list_size = 1 << settings.test_bits, settings.error_table.shape[1]
+    return Trials(
+        tests=np.zeros(settings.test_bits, np.uint32),
         test_mask=np.zeros(n_bits, np.uint32),
         packed=np.zeros((patterns, words), np.uint32),
         errors=np.zeros(list_size, np.int32),
-        flips=np.zeros((patterns, list_size + plan.test_bits), np.uint32),
+        flips=np.zeros((patterns, list_size + settings.test_bits), np.uint32),
         flip_counts=np.zeros(patterns, np.uint32),
         costs=np.zeros(patterns, np.float32),
         rival_costs=np.zeros(n_bits, np.float32),
@@ -80,9 +80,9 @@ def tabulate_errors(corrector: Corrector, table: Array) -> None:
 
 @kernel
 def chase(
-    plan: Plan,
+    settings: Settings,
     corrector: Corrector,
-    search: Search,
+    trials: Trials,
     halt: Array,
     llr: Array,
     bits: Array,
@@ -97,25 +97,25 @@ def chase(
         channel, word = llr[frame], bits[frame]
         for i in range(len(word)):
             word[i] = channel[i] < 0
-        doubt = _choose_tests(search, channel)
-        _find_test_syndromes(corrector, search, word)
+        doubt = _choose_tests(trials, channel)
+        _find_test_syndromes(corrector, trials, word)
         best = 0
-        for pattern in range(len(search.costs)):
-            search.costs[pattern] = _try_pattern(plan, corrector, search, channel, pattern)
-            if search.costs[pattern] < search.costs[best]:
+        for pattern in range(len(trials.costs)):
+            trials.costs[pattern] = _try_pattern(settings, corrector, trials, channel, pattern)
+            if trials.costs[pattern] < trials.costs[best]:
                 best = pattern
 
-        valid[frame] = search.costs[best] < np.inf
+        valid[frame] = trials.costs[best] < np.inf
         if not valid[frame]:
             copy(output[frame], channel)
             extrinsic[frame].fill(0)
             continue
-        for bit in search.flips[best, : search.flip_counts[best]]:
+        for bit in trials.flips[best, : trials.flip_counts[best]]:
             word[bit] ^= 1
-        _find_rivals(search, best)
-        unrivalled, limit = float32(plan.beta * doubt), float32(plan.limit * doubt)
+        _find_rivals(trials, best)
+        unrivalled, limit = float32(settings.beta * doubt), float32(settings.limit * doubt)
         _weigh(
-            search.rival_costs, unrivalled, limit, channel, word, output[frame], extrinsic[frame]
+            trials.rival_costs, unrivalled, limit, channel, word, output[frame], extrinsic[frame]
         )
 
 
@@ -152,78 +152,78 @@ def _find_weakest(llr: Array, chosen: Array, erasure: float) -> float:
 
 
 @inline
-def _choose_tests(search: Search, llr: Array) -> float:
+def _choose_tests(trials: Trials, llr: Array) -> float:
     """Pick the test bits. Returns the summed |LLR| of as many weakest bits that are not erased."""
     erasures = 0
     for bit in range(len(llr)):
-        search.test_mask[bit] = 0
+        trials.test_mask[bit] = 0
         erasures += llr[bit] == 0
-    doubt = _find_weakest(llr, search.tests, float32(np.inf))
+    doubt = _find_weakest(llr, trials.tests, float32(np.inf))
     if erasures:
-        _find_weakest(llr, search.tests, float32(0))
-    for k in range(len(search.tests)):
-        search.test_mask[search.tests[k]] = 1 << k
+        _find_weakest(llr, trials.tests, float32(0))
+    for k in range(len(trials.tests)):
+        trials.test_mask[trials.tests[k]] = 1 << k
     return doubt
 
 
 @inline
-def _find_test_syndromes(corrector: Corrector, search: Search, bits: Array) -> None:
+def _find_test_syndromes(corrector: Corrector, trials: Trials, bits: Array) -> None:
     """Bit k of a pattern's number says whether it flips `tests[k]`."""
     find_syndromes(corrector, bits)
     for word in range(len(corrector.packed)):
-        search.packed[0, word] = corrector.packed[word]
-        for k in range(len(search.tests)):
-            column = corrector.columns[word, search.tests[k]]
+        trials.packed[0, word] = corrector.packed[word]
+        for k in range(len(trials.tests)):
+            column = corrector.columns[word, trials.tests[k]]
             for pattern in range(1 << k):
-                search.packed[(1 << k) + pattern, word] = search.packed[pattern, word] ^ column
+                trials.packed[(1 << k) + pattern, word] = trials.packed[pattern, word] ^ column
 
 
 @inline
 def _try_pattern(
-    plan: Plan, corrector: Corrector, search: Search, llr: Array, pattern: int
+    settings: Settings, corrector: Corrector, trials: Trials, llr: Array, pattern: int
 ) -> float:
     """List the candidate that a test pattern decodes to, and return its cost."""
-    if len(plan.error_table):
-        errors = plan.error_table[search.packed[pattern, 0]]
+    if len(settings.error_table):
+        errors = settings.error_table[trials.packed[pattern, 0]]
     else:
-        errors = search.errors
-        copy(corrector.packed, search.packed[pattern])
+        errors = trials.errors
+        copy(corrector.packed, trials.packed[pattern])
         _list_errors(corrector, errors)
-    flips = search.flips[pattern]
-    search.flip_counts[pattern] = 0
+    flips = trials.flips[pattern]
+    trials.flip_counts[pattern] = 0
     if errors[0] < 0:
         return np.inf
 
     # Each bit is written to the list's next place, and stays there only if it is counted.
     count, flipped_tests = 0, pattern
     for bit in errors[1 : 1 + errors[0]]:
-        flipped_tests ^= search.test_mask[bit]
+        flipped_tests ^= trials.test_mask[bit]
         flips[count] = bit
-        count += search.test_mask[bit] == 0
-    for k in range(len(search.tests)):
-        flips[count] = search.tests[k]
+        count += trials.test_mask[bit] == 0
+    for k in range(len(trials.tests)):
+        flips[count] = trials.tests[k]
         count += flipped_tests >> k & 1
-    search.flip_counts[pattern] = count
+    trials.flip_counts[pattern] = count
     cost = 0.0
     for bit in flips[:count]:
         cost += abs(llr[bit])
-    return cost if cost < plan.impossible else np.inf
+    return cost if cost < settings.impossible else np.inf
 
 
 @inline
-def _find_rivals(search: Search, best: int) -> None:
+def _find_rivals(trials: Trials, best: int) -> None:
     """Fill `rival_costs`, relative to the cost of the `best` candidate."""
-    rival_costs, costs = search.rival_costs, search.costs
+    rival_costs, costs = trials.rival_costs, trials.costs
     rival_costs.fill(np.inf)
     for pattern in range(len(costs)):
-        for bit in search.flips[pattern, : search.flip_counts[pattern]]:
+        for bit in trials.flips[pattern, : trials.flip_counts[pattern]]:
             rival_costs[bit] = min(rival_costs[bit], costs[pattern] - costs[best])
     # Where the decision flips a bit, its rivals are the candidates that do not.
-    for bit in search.flips[best, : search.flip_counts[best]]:
+    for bit in trials.flips[best, : trials.flip_counts[best]]:
         rival_costs[bit] = np.inf
         for pattern in range(len(costs)):
             gap = costs[pattern] - costs[best]
-            flips = search.flips[pattern, : search.flip_counts[pattern]]
+            flips = trials.flips[pattern, : trials.flip_counts[pattern]]
             if gap < rival_costs[bit] and not _holds(flips, bit):
                 rival_costs[bit] = gap
 

@@ -12,7 +12,7 @@ from numpy import float32, int32, uint64
 
 from pabp_torch.kernels.jit import simd
 from pabp_torch.kernels.jit.compiler import Array, inline, kernel, stage
-from pabp_torch.kernels.jit.threads import Worker, for_frames
+from pabp_torch.kernels.jit.threads import Task, for_frames
 
 _PAIRS = 256
 _BLOCK = 2 * _PAIRS
@@ -35,7 +35,7 @@ def transmit(sent: Array, *, key: int, first: int, deviation: float, fading: boo
     llr = np.empty(sent.shape, float32)
     channel = uint64(key), float32(deviation), fading
 
-    def make_worker() -> Worker:
+    def make_task() -> Task:
         words, normals = np.empty(_PAIRS, uint64), simd.zeros(3, _BLOCK)
 
         def worker(start: int, stop: int) -> None:
@@ -44,7 +44,7 @@ def transmit(sent: Array, *, key: int, first: int, deviation: float, fading: boo
 
         return worker
 
-    for_frames(len(sent), make_worker)
+    for_frames(len(sent), make_task)
     return llr
 
 

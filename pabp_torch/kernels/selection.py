@@ -39,8 +39,11 @@ class Selection(NamedTuple):
     With no columns, the lowest LLRs stand in for the random picks."""
 
     @inline
-    def prioritize(self, frame: Frame, iteration: int) -> None:
+    def prioritize(self, frame: Frame, iteration: int, ranks: Array) -> None:
+        """`ranks` [n] take the place of |LLR| in the first iteration, unless they are empty."""
         by_reliability(frame.priority, frame.llr)
+        if iteration == 0:
+            copy(frame.priority[: len(ranks)], ranks)
         if self.rho == 0:
             return
         flipped = frame.earlier_decision

@@ -13,7 +13,7 @@ import numpy as np
 from pabp_torch.kernels.jit.compiler import Array, copy, inline, kernel, part, stage
 from pabp_torch.kernels.jit.denormals import flush_denormals, restore_denormals
 from pabp_torch.kernels.jit.simd import LANES, load, permute, store, sum_lanes, zeros
-from pabp_torch.kernels.jit.threads import Worker, for_frames, halted, new_halt
+from pabp_torch.kernels.jit.threads import Task, for_frames, halted, new_halt
 
 # Forward tables of up to so many entries are all kept. Beyond that, most are made twice.
 _KEPT_ENTRIES = 1 << 17
@@ -143,7 +143,7 @@ def extrinsic(llr: Array, trellis: Trellis, limit: float) -> Array:
     output, halt = np.empty_like(llr), new_halt()
     single = llr.dtype == np.float32 and limit <= _SINGLE_LIMIT
 
-    def make_worker() -> Worker:
+    def make_task() -> Task:
         wide = _new_tables(trellis, np.float64)
         quick = (
             (Linear(1e-33), _new_tables(trellis, np.float32)) if single else (Linear(1e-280), wide)
@@ -151,7 +151,7 @@ def extrinsic(llr: Array, trellis: Trellis, limit: float) -> Array:
         parts = trellis, quick, (Logarithmic(), wide), limit, halt
         return lambda start, stop: posteriors(llr[start:stop], output[start:stop], *parts)
 
-    for_frames(len(llr), make_worker, halt)
+    for_frames(len(llr), make_task, halt)
     return output
 
 

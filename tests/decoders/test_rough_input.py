@@ -41,17 +41,30 @@ def test_one_outlier_does_not_lead_a_dynamic_schedule_astray(code_name):
     ("name", "code_name"),
     [
         *((name, code) for name in ADAPTIVE + DYNAMIC for code in ("rs15_11", "bch63_45")),
-        *((name, "ebch16_11_product") for name in ("tab", "turbo_pabp", "pl_pabp_p")),
+        *((name, "ebch16_11_product") for name in ("tab", "turbo_pabp", "pl_pabp_p", "turbo_map")),
     ],
 )
-def test_saturated_input_decodes_at_any_level(name, code_name):
+def test_hard_decisions_decode_at_any_magnitude(name, code_name):
     code = pabp.get_code(code_name)
     sent, signs = one_wrong_bit(code, 60)
     decoder = pabp.get_decoder(name, code)
-    results = [decoder(x) for x in (50 * signs, (127 * signs).char(), (32767 * signs).short())]
+    levels = 1e-20 * signs, signs, 15 * signs, (127 * signs).char(), (32767 * signs).short()
+    results = [decoder(x) for x in levels]
     for result in results:
         assert torch.equal(result.bits, sent)
         assert torch.equal(result.iterations, results[0].iterations)
+
+
+@pytest.mark.parametrize("backend", ["kernel", "tensor"])
+def test_hard_decisions_keep_their_scale_erasures_and_known_bits(backend):
+    code = pabp.get_code("bch31_16")
+    sent, signs = one_wrong_bit(code, 4)
+    signs[1, 0], signs[2, 1], signs[3] = 0, math.inf * signs[2, 1], 1 - 2.0 * sent[3]
+    decoder = pabp.get_decoder("layered_pabp", code, backend=backend, keep_history=True)
+    out, doubled = decoder(0.25 * signs), decoder(0.5 * signs)
+    assert torch.equal(out.bits, sent)
+    assert torch.equal(out.llr[3], 0.25 * signs[3]) and out.llr[2, 1].abs() > 1e29
+    torch.testing.assert_close(2 * out.history[:2], doubled.history[:2])
 
 
 def test_a_receivers_gain_costs_no_errors():

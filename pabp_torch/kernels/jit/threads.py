@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from pabp_torch._deadline import check_deadline, off_the_clock
 from pabp_torch.kernels.jit.compiler import Array
 
-Worker = Callable[[int, int], None]
+Task = Callable[[int, int], None]
 
 # Frames differ a hundredfold in cost, so each block is only this part of a thread's share of
 # what is left. The last blocks are then small, and the threads end together.
@@ -48,14 +48,14 @@ def halted(_: Any, halt: Any) -> Any:
 
 def for_frames(
     count: int,
-    make_worker: Callable[[], Worker],
+    make_task: Callable[[], Task],
     halt: Array | None = None,
     *,
     frame_work: float = math.inf,
 ) -> None:
-    """Cover range(count) with calls `worker(start, stop)` on `torch.get_num_threads()` threads.
+    """Cover range(count) with calls `task(start, stop)` on `torch.get_num_threads()` threads.
 
-    `make_worker` runs once for each thread, and allocates that thread's scratch arrays.
+    `make_task` runs once for each thread, and allocates that thread's scratch arrays.
 
     Kernels that can be slow poll `halt`. Python sees no signal while it is in a kernel, so the
     calling thread then only watches, and sets the flag on Ctrl-C or at the deadline. Starting a
@@ -64,25 +64,25 @@ def for_frames(
     """
     threads = min(torch.get_num_threads(), count)
     blocks = iter(_blocks(count, threads))
-    workers = [make_worker() for _ in range(threads)]
+    tasks = [make_task() for _ in range(threads)]
 
-    def work(worker: Worker) -> None:
+    def work(task: Task) -> None:
         for start, stop in blocks:
-            worker(start, stop)
+            task(start, stop)
 
-    if not workers:
+    if not tasks:
         return
     if halt is not None:
         with off_the_clock():
-            workers[0](0, 0)  # Compiles here, where Ctrl-C can break in.
+            tasks[0](0, 0)  # Compiles here, where Ctrl-C can break in.
     if threads == 1 and (halt is None or count * frame_work < _BRIEF_WORK):
-        work(workers[0])
+        work(tasks[0])
         return
     with ThreadPoolExecutor(threads) as pool:
         try:
-            running = {pool.submit(work, worker) for worker in workers[halt is None :]}
+            running = {pool.submit(work, task) for task in tasks[halt is None :]}
             if halt is None:
-                work(workers[0])
+                work(tasks[0])
             while running:
                 check_deadline()
                 done, running = wait(running, _WATCH_SECONDS, FIRST_EXCEPTION)

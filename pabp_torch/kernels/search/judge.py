@@ -11,7 +11,7 @@ from pabp_torch.kernels.outliers import Algebra
 from pabp_torch.kernels.search.basis import Basis
 from pabp_torch.kernels.search.candidates import Candidates
 from pabp_torch.kernels.search.collision import Collisions
-from pabp_torch.kernels.search.posterior import Report
+from pabp_torch.kernels.search.posterior import Listing
 
 FIRST_LIST = 64
 PER_WANTED = 16
@@ -27,7 +27,7 @@ HOPELESS = 0.01
 """If the longest list had less than this chance of reaching the sent word, none is made again."""
 
 
-class Effort(NamedTuple):
+class Strategy(NamedTuple):
     list_size: int
     tolerance: float
     clean: tuple[float, float]
@@ -42,14 +42,14 @@ class Effort(NamedTuple):
 class Searcher(NamedTuple):
     """Stops once the sent codeword is unlikely to be among those that were not visited."""
 
-    effort: Effort
+    strategy: Strategy
     algebra: Algebra
     word: Array
     """[n] uint8 scratch for the algebraic decoder."""
     found: Candidates
     basis: Basis
     collisions: Collisions
-    report: Report
+    listing: Listing
 
     @stage
     def begin(self, frame: Frame) -> bool:
@@ -76,7 +76,7 @@ class Searcher(NamedTuple):
 
     @stage
     def after_elimination(self, frame: Frame, iteration: int) -> bool:
-        found, basis, effort = self.found, self.basis, self.effort
+        found, basis, strategy = self.found, self.basis, self.strategy
         if iteration == 0:
             basis.sort(found)
         basis.adopt(frame, found)
@@ -88,12 +88,12 @@ class Searcher(NamedTuple):
         if not wanted and self._settled():
             return True
         hopeless = iteration > 0 and found.tally["log_share"] > math.log1p(-HOPELESS)
-        longest = min(FIRST_LIST, effort.list_size) if hopeless else effort.list_size
+        longest = min(FIRST_LIST, strategy.list_size) if hopeless else strategy.list_size
         # Lists start short, since most frames need no more.
         size = longest if iteration > 0 else min(max(FIRST_LIST, PER_WANTED * wanted), longest)
         while True:
             reached = self.collisions.search(basis, found, size)
-            tolerance = effort.tolerance * max(1, (iteration + 1) * size / PATIENCE)
+            tolerance = strategy.tolerance * max(1, (iteration + 1) * size / PATIENCE)
             settled = (
                 self._settled() if size < min(SHORT_LIST, longest) else found.settled(tolerance)
             )
@@ -112,21 +112,21 @@ class Searcher(NamedTuple):
     def after_update(self, frame: Frame, iteration: int) -> bool:
         if self._try_decision(frame):
             return True
-        if (iteration + 1) % self.effort.restart_after == 0:
-            _restart(frame, self.effort.perturbations[iteration // self.effort.restart_after])
+        if (iteration + 1) % self.strategy.restart_after == 0:
+            _restart(frame, self.strategy.perturbations[iteration // self.strategy.restart_after])
         return False
 
     @inline
     def finish(self, frame: Frame, index: int) -> bool:
-        self.report.write(index, self.found, frame.channel, frame.llr)
+        self.listing.write(index, self.found, frame.channel, frame.llr)
         return True
 
     @inline
     def _settled(self) -> bool:
         """By the tolerance for a frame that has had little work."""
-        noise, (clean, power) = self.found.tally["bhattacharyya"], self.effort.clean
+        noise, (clean, power) = self.found.tally["bhattacharyya"], self.strategy.clean
         strictness = 1.0 if noise >= clean else max((noise / clean) ** power, STRICTEST)
-        return self.found.settled(strictness * self.effort.tolerance)
+        return self.found.settled(strictness * self.strategy.tolerance)
 
     @stage
     def _try_decision(self, frame: Frame) -> bool:

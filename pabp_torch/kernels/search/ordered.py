@@ -16,11 +16,11 @@ from pabp_torch.kernels.elimination import eliminate
 from pabp_torch.kernels.frame import Frame, new_frame
 from pabp_torch.kernels.jit.compiler import Array, copy, inline, int64, kernel, part, stage
 from pabp_torch.kernels.jit.denormals import flush_denormals, restore_denormals
-from pabp_torch.kernels.jit.threads import Worker, for_frames, halted, new_halt
+from pabp_torch.kernels.jit.threads import Task, for_frames, halted, new_halt
 from pabp_torch.kernels.packed import satisfies
 from pabp_torch.kernels.search.basis import Basis, new_basis
 from pabp_torch.kernels.search.candidates import Candidates
-from pabp_torch.kernels.search.posterior import Report
+from pabp_torch.kernels.search.posterior import Listing
 from pabp_torch.kernels.selection import by_reliability
 
 # Each walk then has a few times the patterns of the one before, which makes repeating cheap.
@@ -121,7 +121,7 @@ def decode(
     matrix: Array,
     strategy: FixedOrder | MaximumLikelihood,
     new_found: Callable[[], Candidates],
-    report: Report,
+    listing: Listing,
     most_patterns: int,
 ) -> Output:
     """Decode `llr` [frames, n] float32 with the packed parity-check `matrix` of full rank."""
@@ -134,7 +134,7 @@ def decode(
     )
     halt = new_halt()
 
-    def make_worker() -> Worker:
+    def make_task() -> Task:
         k_bits = n_bits - len(matrix)
         tree = Tree(
             np.zeros(k_bits),
@@ -145,11 +145,11 @@ def decode(
         )
         parts = new_frame(n_bits, matrix, halt), new_basis(n_bits, matrix), new_found()
         return lambda start, stop: ordered_search(
-            llr, start, stop, output, report, strategy, tree, *parts
+            llr, start, stop, output, listing, strategy, tree, *parts
         )
 
     work = len(matrix) ** 2 * n_bits + most_patterns * (_WORK_PER_PATTERN + n_bits / 8)
-    for_frames(frames, make_worker, halt, frame_work=work)
+    for_frames(frames, make_task, halt, frame_work=work)
     return output
 
 
@@ -159,7 +159,7 @@ def ordered_search(
     start: int,
     stop: int,
     output: Output,
-    report: Report,
+    listing: Listing,
     strategy: Any,
     tree: Tree,
     frame: Frame,
@@ -184,7 +184,7 @@ def ordered_search(
             _plant(tree, basis, found)
             cheapest = strategy.search(tree, basis, found)
 
-        report.write(index, found, frame.channel, frame.llr)
+        listing.write(index, found, frame.channel, frame.llr)
         copy(output.llr[index], frame.llr)
         for j in range(frame.n_bits):
             output.bits[index, j] = frame.llr[j] < 0

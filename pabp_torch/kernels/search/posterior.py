@@ -20,7 +20,7 @@ _NOTHING, _RANGE = 1e-37, 70.0
 
 
 @part
-class Report(NamedTuple):
+class Listing(NamedTuple):
     """The output for a batch, besides the soft output. Masses are in units of the best's."""
 
     log_confidence: Array
@@ -52,9 +52,9 @@ class Report(NamedTuple):
                 copy(self.patterns[index, place], found.kept_patterns[place])
 
 
-def new_report(frames: int, places: int, words: int, *, decisive: bool) -> Report:
+def new_listing(frames: int, places: int, words: int, *, decisive: bool) -> Listing:
     patterns, costs = np.zeros((frames, places, words), np.uint64), np.empty((frames, places))
-    return Report(np.empty(frames), np.empty((frames, 3)), patterns, costs, decisive)
+    return Listing(np.empty(frames), np.empty((frames, 3)), patterns, costs, decisive)
 
 
 @inline
