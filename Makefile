@@ -2,7 +2,11 @@
 # Nothing is installed outside .venv and .venv-oldest, so your own torch stays as it is.
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+SHELL := bash
+# Shows each package as pip comes to it, and all that pip has said if it fails.
+install = set -o pipefail; $(1)/bin/python -u -m pip install --constraint $(2) $(3) 2>&1 \
+	| tee $(1)/pip.log | { grep --line-buffered -oE '^(Collecting [^ ]+|Installing collected packages)' || true; } \
+	|| { cat $(1)/pip.log; exit 1; }
 PYTEST := -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .PHONY: sweep test test-oldest lint tensorboard benchmark install peers
@@ -32,16 +36,19 @@ install: .venv/installed
 peers: .venv/installed-peers
 
 .venv/installed: pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
-	$(PIP) torch==2.13.0 --editable .
-	touch $@
+	@echo "Installing PyTorch and pabp-torch into .venv. This takes some minutes, once."
+	@$(PYTHON) -m venv .venv
+	@$(call install,.venv,constraints.txt,torch==2.13.0 --editable .)
+	@touch $@
 
 .venv/installed-peers: .venv/installed
-	$(PIP) --editable ".[dev,peers,slurm]"
-	touch $@
+	@echo "Installing the test tools and the libraries that we compare with."
+	@$(call install,.venv,constraints.txt,--editable ".[dev,peers,slurm]")
+	@touch $@
 
 # Without the peers: Sionna needs newer versions than these.
 .venv-oldest/installed: pyproject.toml constraints-oldest.txt
-	$(PYTHON) -m venv .venv-oldest
-	.venv-oldest/bin/python -m pip install --quiet --constraint constraints-oldest.txt --editable ".[dev,slurm]"
-	touch $@
+	@echo "Installing the oldest supported versions into .venv-oldest."
+	@$(PYTHON) -m venv .venv-oldest
+	@$(call install,.venv-oldest,constraints-oldest.txt,--editable ".[dev,slurm]")
+	@touch $@

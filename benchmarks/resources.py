@@ -14,6 +14,7 @@ import torch
 import pabp_torch as pabp
 from benchmarks.gpu import PRESETS
 from benchmarks.measure import Table, with_triton
+from pabp_torch.decoders.loops.gpu import kernel_of
 
 CODES = ("rs15_11", "rs31_25", "bch127_92", "ebch128_64", "rs63_55", "rs127_121", "rs255_239")
 
@@ -83,7 +84,7 @@ def _compile_all(target: Target, jobs: list[Job]) -> list[Usage]:
 
     compile_for(target)
     decoders = (pabp.get_decoder(name, pabp.get_code(code), **rest) for name, code, rest in jobs)
-    return [_usage(compile_only(each._gpu_kernel(torch.empty(0))), target) for each in decoders]
+    return [_usage(compile_only(kernel_of(each, torch.empty(0))), target) for each in decoders]
 
 
 def _usage(kernel: Any, target: Target) -> Usage:

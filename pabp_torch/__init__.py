@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from pabp_torch._version import __version__
 from pabp_torch.codes import (
     BCH,
     Code,
@@ -34,7 +35,8 @@ from pabp_torch.decoders import (
     get_decoder,
 )
 from pabp_torch.simulation.channel import awgn_llr
-from pabp_torch.stages import check_update, eliminate, select_bits
+from pabp_torch.simulation.losses import frame_loss
+from pabp_torch.stages import adaptive_pass, check_update, eliminate, select_bits
 
 if TYPE_CHECKING:
     from pabp_torch.api.plotting import plot
@@ -68,12 +70,15 @@ __all__ = [
     "SearchingBP",
     "TurboDecoder",
     "TurboPosterior",
+    "__version__",
+    "adaptive_pass",
     "awgn_llr",
     "bits_to_bytes",
     "bits_to_symbols",
     "bytes_to_bits",
     "check_update",
     "eliminate",
+    "frame_loss",
     "get_code",
     "get_decoder",
     "load_code",
@@ -85,10 +90,13 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(_LAZY[name]), name)
+# Hidden from type checkers, which would take any misspelt name for one that is loaded here.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _LAZY:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(_LAZY[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -1,13 +1,22 @@
 """Tensors on a device: whether they can be read, how many fit, and constants that stay there."""
 
+import contextlib
 import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch._C._functorch import TransformType
+from torch.autograd.forward_ad import unpack_dual
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Looking a constant up reads all of it, and the largest are cheap beside the work done on them.
 _LARGEST_KEPT = 1 << 21
+_CAPTURED: dict[int, Tensor] = {}
+"""The constants that a CUDA graph may read for ever."""
 
 
 def holds_data(tensor: Tensor) -> bool:
@@ -21,9 +30,7 @@ def require_branching(tensor: Tensor) -> None:
     """Refuse where the steps taken cannot depend on the values in `tensor`."""
     if torch.compiler.is_compiling() and not torch.compiler.is_exporting():
         return  # The compiler cuts its graph at such a step.
-    levels = torch._C._functorch.get_interpreter_stack() or ()
-    mapped = any(level.key() == torch._C._functorch.TransformType.Vmap for level in levels)
-    if mapped or torch.compiler.is_exporting() or tensor.is_meta:
+    if TransformType.Vmap in _transforms() or torch.compiler.is_exporting() or tensor.is_meta:
         raise RuntimeError(
             "This decoder's steps depend on the LLRs, which vmap, export and meta tensors do not "
             "allow. Use early_stop=False and a fixed schedule; a decoder takes batches by itself."
@@ -46,8 +53,46 @@ def constant(values: np.ndarray, like: Tensor, dtype: torch.dtype | None = None)
     found again by its content, which keeps decoders free of state that is tied to a device.
     """
     if holds_data(like) and values.nbytes <= _LARGEST_KEPT:
-        return _copy(values.tobytes(), values.dtype, values.shape, like.device, dtype)
+        kept = _copy(values.tobytes(), values.dtype, values.shape, like.device, dtype)
+        return _CAPTURED.setdefault(id(kept), kept) if is_captured(like) else kept
     return torch.from_numpy(values).to(like.device, dtype)
+
+
+def on_the_cpu() -> contextlib.AbstractContextManager[Any]:
+    """Within the block, new tensors are the CPU's whatever the default device is."""
+    is_default = torch.get_default_device().type == "cpu"
+    return contextlib.nullcontext() if is_default else torch.device("cpu")
+
+
+def is_captured(tensor: Tensor) -> bool:
+    """Whether a CUDA graph is recording, so that nothing may wait for the device of `tensor`."""
+    return tensor.is_cuda and torch.cuda.is_current_stream_capturing()
+
+
+def is_differentiated(tensor: Tensor) -> bool:
+    """Whether autograd follows `tensor`: backward, or forward, which `no_grad` does not stop."""
+    return (torch.is_grad_enabled() and tensor.requires_grad) or has_tangent(tensor)
+
+
+def has_tangent(tensor: Tensor) -> bool:
+    return not torch.compiler.is_compiling() and unpack_dual(tensor).tangent is not None
+
+
+def is_func_differentiating() -> bool:
+    """Within `torch.func.grad` or `jvp`. The compiler cannot tell these from other transforms."""
+    if torch.compiler.is_dynamo_compiling():
+        return torch._C._are_functorch_transforms_active()
+    return any(kind in (TransformType.Grad, TransformType.Jvp) for kind in _transforms())
+
+
+def traced_as_constant(function: Function) -> Function:
+    """As `torch.compiler.assume_constant_result`, which would take seconds to import."""
+    vars(function)["_dynamo_marked_constant"] = True
+    return function
+
+
+def _transforms() -> list[Any]:
+    return [level.key() for level in torch._C._functorch.get_interpreter_stack() or ()]
 
 
 def is_transforming() -> bool:

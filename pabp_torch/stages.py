@@ -1,6 +1,7 @@
 """The stages of an iteration, for assembling a decoder of one's own.
 
-All take any leading shape and run on the device of their input. LLRs are positive for 0.
+`adaptive_pass` is all three as one fused operator. Each takes any leading shape, and
+runs on the device of its input. LLRs are positive for 0.
 """
 
 from collections.abc import Sequence
@@ -11,10 +12,80 @@ from torch import Tensor
 from pabp_torch import _checks
 from pabp_torch._constants import LLR_LIMIT
 from pabp_torch._limits import MAX_BITS
+from pabp_torch.codes import Code, LinearCode
+from pabp_torch.decoders.backends import Call
+from pabp_torch.decoders.inputs import as_llr_tensor, clean_frames
+from pabp_torch.decoders.loops.fused import pass_on_any_backend
+from pabp_torch.decoders.operator import Request
+from pabp_torch.decoders.recipes import pass_recipe
 from pabp_torch.decoders.schedules import rule_forms
 from pabp_torch.tensor import elimination, selection
 from pabp_torch.tensor.packed import pack, unpack
 from pabp_torch.tensor.rules import check_messages
+
+
+def adaptive_pass(
+    code: Code,
+    llr: Tensor,
+    scores: Tensor | None = None,
+    schedule: str = "layered",
+    message_weight: float | Tensor = 1.0,
+    check_rule: str = "sum-product",
+) -> tuple[Tensor, Tensor]:
+    """One iteration of adaptive BP: select the pivots, eliminate, and pass messages.
+
+    `llr + damping * extrinsic` is one iteration of the preset `abp_layered`. Gradients reach `llr`
+    and `message_weight`. The LLRs are taken as they are, however large.
+
+    Args:
+        code: A single code. A punctured one is passed as its `mother`, with 0 for unsent bits.
+        llr: [..., n_bits].
+        scores: [..., n_bits] of which the least become pivots; by default |llr|.
+        schedule: "layered" or "flooding".
+        message_weight: The factor on each message: a number, or a tensor that holds one.
+        check_rule: "sum-product" or "min-sum".
+
+    Returns:
+        `extrinsic` [..., n_bits], the sum of each bit's messages, and the bool mask `pivots`.
+    """
+    if not isinstance(code, LinearCode):
+        raise ValueError(
+            f"adaptive_pass needs a single code such as get_code('rs31_25'), not {code!r}. For a "
+            "product, pass its rows or columns; for a punctured code, its mother."
+        )
+    _checks.choice("schedule", schedule, ("layered", "flooding"))
+    _checks.choice("check_rule", check_rule, ("sum-product", "min-sum"))
+    llr = as_llr_tensor(llr, code.n_bits)
+    call = Call.on(llr, [message_weight] if isinstance(message_weight, Tensor) else [])
+    frames = clean_frames(llr.reshape(-1, code.n_bits), call.dtype)
+    weight, ranked = _weight(message_weight, frames), _scores(scores, llr)
+    request = Request(code.packed_checks, pass_recipe(schedule, check_rule), "auto", iteration=0)
+    extrinsic, pivots = pass_on_any_backend(request, frames, weight, ranked, call)
+    return extrinsic.reshape(llr.shape), pivots.reshape(llr.shape)
+
+
+def _weight(weight: float | Tensor, like: Tensor) -> Tensor:
+    if not isinstance(weight, Tensor):
+        if not torch.compiler.is_compiling():
+            _checks.number("message_weight", weight)
+        return like.new_full((), weight)
+    if weight.numel() != 1:
+        raise ValueError(f"message_weight must hold one number, not {list(weight.shape)}.")
+    return weight.to(like).reshape(())
+
+
+def _scores(scores: Tensor | None, llr: Tensor) -> Tensor | None:
+    if scores is None:
+        return None
+    if (
+        not isinstance(scores, Tensor)
+        or scores.shape != llr.shape[llr.ndim - max(scores.ndim, 1) :]
+    ):
+        shape = list(scores.shape) if isinstance(scores, Tensor) else type(scores).__name__
+        raise ValueError(
+            f"scores must be a tensor of the LLRs' shape {list(llr.shape)}, not {shape}."
+        )
+    return scores.to(llr.device).expand_as(llr).reshape(-1, llr.shape[-1])
 
 
 def select_bits(
@@ -43,7 +114,9 @@ def select_bits(
     priority = selection.by_reliability(llr.reshape(-1, n_bits))
     if _checks.integer("rho", rho, 0, count):
         flipped = (llr < 0) != ((llr if previous is None else previous) < 0)
-        shuffle = torch.as_tensor([] if random_order is None else random_order).to(priority)
+        shuffle = torch.as_tensor(
+            [] if random_order is None else random_order, device=llr.device
+        ).to(priority)
         if random_order is not None and shuffle.shape != (n_bits,):
             raise ValueError(f"random_order must be a permutation of all {n_bits} columns.")
         priority = selection.perturb(

@@ -18,7 +18,6 @@ from pabp_torch.simulation.worker import Worker
 class Guesser(Decoder):
     """Makes every kind of error: flips the least reliable bit if that gives a codeword."""
 
-    backends = ("kernel",)
     seconds_per_frame = 0.0
 
     def _decode_kernel(self, llr):

@@ -2,5 +2,4 @@
 defaults: [shared/adaptive@_here_, _self_]
 name: abp
 schedule: flooding
-damping: 0.12
 rho: 0

@@ -2,6 +2,5 @@
 defaults: [shared/adaptive@_here_, _self_]
 name: eflooding
 schedule: eflooding
-damping: 0.12
 rho: 0
 threshold: {default: 14.0, rs31_25: 5.0, bch127_92: 7.0}

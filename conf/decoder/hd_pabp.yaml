@@ -2,8 +2,6 @@
 defaults: [shared/adaptive@_here_, _self_]
 name: hd_pabp
 schedule: hybrid
-damping: 0.12
 rho: {default: null, rs127_121: 3}
 min_residual: {default: 0.2, rs31_25: 0.1}
-stop_at: plausible
 max_steps: {default: null, rs31_25: 800, rs255_239: 800}

@@ -2,7 +2,6 @@
 defaults: [shared/adaptive@_here_, _self_]
 name: layered_pabp
 schedule: layered
-damping: 0.12
 rho:
   default: null
   rs15_11: 6

@@ -2,9 +2,6 @@
 defaults: [shared/adaptive@_here_, _self_]
 name: lrbp
 schedule: lrbp
-damping: 0.12
 rho: 0
 message_weight: 0.45
 min_residual: 0.05
-stop_at: plausible
-max_steps: null

@@ -1,6 +1,5 @@
 # Each bit's exact posterior, for codes with few checks.
+defaults: [shared/decoder@_here_, _self_]
 name: map
 type: MaximumPosterior
 extrinsic_limit: null
-llr_sign: p0/p1
-backend: auto

@@ -1,8 +1,5 @@
 # Ordered-statistics decoding to a fixed order.
+defaults: [shared/search@_here_, _self_]
 name: osd
 type: OrderedStatistics
 order: 2
-candidates: 0
-min_confidence: 0.0
-llr_sign: p0/p1
-backend: auto

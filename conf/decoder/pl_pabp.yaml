@@ -2,7 +2,4 @@
 defaults: [shared/adaptive@_here_, _self_]
 name: pl_pabp
 schedule: partial
-damping: 0.12
 rho: 1
-edge_rule: paper
-threshold: 4.0

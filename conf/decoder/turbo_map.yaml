@@ -7,5 +7,4 @@ extrinsic_weight: derived
 momentum: derived
 exact_checks: 11
 list_size: 128
-learnable: false
 weights: null

@@ -9,7 +9,7 @@ from scipy import special
 
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.simulation.channel import Channel, llr_deviation
-from pabp_torch.simulation.source import Frames, FrameSource
+from pabp_torch.simulation.source import Batch, FrameSource
 from pabp_torch.simulation.trial import decode, wrong_frames
 
 MEASURES = {"i_e_magnitude": max, "i_e_true": max, "fer": min, "mean_iterations": min}
@@ -98,7 +98,7 @@ def compare(
         yield comparison
 
 
-def _measure(decoder: Decoder, frames: Frames, device: torch.device) -> np.ndarray:
+def _measure(decoder: Decoder, frames: Batch[np.ndarray], device: torch.device) -> np.ndarray:
     """[measures, frames], in the order of MEASURES."""
     result = decode(decoder, frames.llr, device)
     if result.extrinsic is None:
@@ -108,7 +108,7 @@ def _measure(decoder: Decoder, frames: Frames, device: torch.device) -> np.ndarr
         [
             information_from_magnitudes(extrinsic),
             information_from_bits(extrinsic, frames.sent),
-            np.bincount(wrong_frames(frames, result), minlength=len(extrinsic)),
+            np.bincount(wrong_frames(frames.sent, result), minlength=len(extrinsic)),
             result.iterations.numpy(),
         ],
         np.float64,

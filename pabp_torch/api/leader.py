@@ -6,7 +6,7 @@ import math
 import sys
 from typing import TYPE_CHECKING, TextIO
 
-from pabp_torch.api.plan import Plan
+from pabp_torch.api.plan import SweepPlan
 from pabp_torch.reporting import patience, terminal
 from pabp_torch.simulation.folder import Ledger, SweepFolder, locked
 from pabp_torch.simulation.monte_carlo import Point, simulate
@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 
 class Leader:
-    def __init__(self, plan: Plan, ranks: Ranks, out: TextIO) -> None:
+    def __init__(self, plan: SweepPlan, ranks: Ranks, out: TextIO) -> None:
         self._plan, self._ranks, self._out = plan, ranks, out
         self._ledger = Ledger(plan.worker, plan.label)
         self._recorder: Recorder | None = None
@@ -57,7 +57,7 @@ class Leader:
         plan, signals = self._plan, self._signals
         assert plan.folder is not None
         with locked(plan.folder), signals:
-            self._ledger = folder = SweepFolder(plan.folder, plan.worker, plan.label)
+            self._ledger = folder = SweepFolder(plan.folder, plan.worker, plan.label, plan.levels)
             self._recorder = recorder = Recorder(folder, plan.config, plan.group)
             if folder.archive:
                 _log.warning(
@@ -110,7 +110,7 @@ class Leader:
         placed = place(plan.worker, plan.device, ebn0_db=max(unfinished), resumed=ledger.backend)
         if placed.reason:
             print(placed.reason, file=self._out, flush=True)
-        ledger.backend = placed.worker.backend
+        ledger.backend = placed.worker.backend.name
         return placed.worker
 
     def _finish(self, start: Point, worker: Worker) -> Point:

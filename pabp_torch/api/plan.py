@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import torch
 import yaml
 
 from pabp_torch import _checks
@@ -28,7 +29,7 @@ _MOST_BATCH_LLRS = 1 << 28
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class SweepPlan:
     worker: Worker
     """Not yet on its device."""
     device: str
@@ -55,21 +56,21 @@ def plan_sweep(
     sampler: str,
     output_dir: str | os.PathLike[str] | None,
     label: str | None,
-    llr_bits: int | None = None,
-    llr_limit: float = 10.0,
-    keep_failures: int = 0,
-    device: str = "auto",
-    batch_size: int | None = None,
+    llr_bits: int | None,
+    llr_limit: float,
+    keep_failures: int,
+    device: str | torch.device,
+    batch_size: int | None,
     config: str | None = None,
     group: str | None = None,
-) -> Plan:
-    """The arguments are those of `sweep`, and the further keys of conf/sweep.yaml."""
+) -> SweepPlan:
+    """The arguments are those of `sweep`, but for the last two, which are the plan's."""
     code = get_code(code) if isinstance(code, str) else code
     if not isinstance(code, Code):
         raise ValueError(f"code must be a code such as get_code('rs31_25'), not {code!r}.")
     if label is not None and not (isinstance(label, str) and label):
         raise ValueError(f"label must be some text, not {label!r}.")
-    choose_device(device)
+    choose_device(device := str(device))
     worker = Worker(
         decoder=_decoder(decoder, code, label),
         channel=_channel(channel, llr_bits, llr_limit),
@@ -92,7 +93,7 @@ def plan_sweep(
     if ebn0_db is None:
         ebn0_db = default_ebn0_range(n_bits=code.n_bits, k_bits=code.k_bits)
     label = label or _default_label(worker.decoder)
-    return Plan(
+    return SweepPlan(
         worker=worker,
         device=device,
         levels=as_levels(ebn0_db),
@@ -156,6 +157,6 @@ def _channel(channel: Any, llr_bits: object, llr_limit: object) -> Channel:
 def _default_label(decoder: Decoder) -> str:
     if not is_preset(decoder):
         return decoder.name
-    changed = changed_options(decoder.name, decoder.code, decoder.options)
+    changed = changed_options(decoder)
     details = ", ".join(f"{key}={value}" for key, value in sorted(changed.items()))
     return f"{decoder.name} ({details})" if details else decoder.name

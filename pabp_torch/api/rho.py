@@ -6,7 +6,6 @@ from pathlib import Path
 from pabp_torch import _checks
 from pabp_torch.analysis.information import MEASURES, Comparison, compare, equivalent_ebn0_db
 from pabp_torch.decoders.base import Decoder
-from pabp_torch.decoders.presets import get_decoder
 from pabp_torch.reporting import terminal
 from pabp_torch.reporting.rho import print_comparison, write_analysis
 from pabp_torch.reporting.titles import code_title, decoder_title
@@ -38,7 +37,7 @@ def choose_rho(
     seed = _checks.integer("seed", seed, 0)
     criterion = _checks.choice("criterion", criterion, MEASURES)
     place = choose_device(device)
-    decoders = [get_decoder(name, code, **options | {"rho": each}).to(place) for each in rhos]
+    decoders = [decoder._with(rho=each).to(place) for each in rhos]
     for each in decoders:  # The options do not include trained weights.
         each.load_state_dict(decoder.state_dict())
 

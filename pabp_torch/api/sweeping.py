@@ -4,20 +4,23 @@ import contextlib
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TextIO
+from typing import Any, TextIO, cast
 
 import torch
 from torch import nn
 
 from pabp_torch import _checks
+from pabp_torch._warn import warn
 from pabp_torch.api.leader import Leader
-from pabp_torch.api.plan import Plan, plan_sweep
+from pabp_torch.api.plan import SweepPlan, plan_sweep
 from pabp_torch.codes import Code
 from pabp_torch.reporting import terminal
+from pabp_torch.simulation.channel import Channel
 from pabp_torch.simulation.identity import differences, identity_of
 from pabp_torch.simulation.placement import accelerator, moved
 from pabp_torch.simulation.ranks import Ranks, choose_device
 from pabp_torch.simulation.results import Row
+from pabp_torch.simulation.rows import SweepRow
 
 
 def sweep(
@@ -32,7 +35,14 @@ def sweep(
     sampler: str = "plain",
     output_dir: str | os.PathLike[str] | None = None,
     label: str | None = None,
-) -> list[Row]:
+    *,
+    llr_bits: int | None = None,
+    llr_limit: float = 10.0,
+    keep_failures: int = 0,
+    device: str | torch.device = "auto",
+    batch_size: int | None = None,
+    rank_timeout: float = 600,
+) -> list[SweepRow]:
     """Measure error rates: one dict for each point, with the columns of results.csv.
 
     All decoders see the same frames. Progress goes to standard error. If an exception ends the
@@ -53,8 +63,17 @@ def sweep(
             a reliable point. See docs/sampling.md.
         output_dir: A folder for the counts, the figure and TensorBoard. A sweep there resumes,
             and is shared among the ranks of torchrun. With None nothing is written.
-        label: The curve's name. A stored sweep knows a foreign decoder by it.
+        label: The curve's name.
+        llr_bits, llr_limit: Quantize the LLRs to so many bits, from -llr_limit to llr_limit.
+        keep_failures: Save up to so many wrong frames of each point in `output_dir`.
+        device: "cpu", "cuda", "cuda:N", "mps", or "auto" for the faster of CPU and GPU.
+        batch_size: The most frames in a decoder call. It does not change the counts.
+        rank_timeout: Seconds to wait for a silent rank under torchrun.
     """
+    if keep_failures and output_dir is None:
+        warn("keep_failures has no effect without output_dir.")
+    if llr_bits is None and llr_limit != Channel.llr_limit:
+        warn("llr_limit has no effect without llr_bits.")
     plan = plan_sweep(
         code,
         decoder,
@@ -67,11 +86,16 @@ def sweep(
         sampler=sampler,
         output_dir=output_dir,
         label=label,
+        llr_bits=llr_bits,
+        llr_limit=llr_limit,
+        keep_failures=keep_failures,
+        device=device,
+        batch_size=batch_size,
     )
-    return run_sweeps([plan], out=sys.stderr)[0]
+    return cast(list[SweepRow], run_sweeps([plan], out=sys.stderr, rank_timeout=rank_timeout)[0])
 
 
-def run_sweeps(plans: Sequence[Plan], *, out: TextIO, rank_timeout: float = 600) -> list[list[Row]]:
+def run_sweeps(plans: Sequence[SweepPlan], *, out: TextIO, rank_timeout: float) -> list[list[Row]]:
     """Carry out `plans` in turn, printing their tables to `out`. Every rank gets their rows."""
     timeout, folder = _checks.number("rank_timeout", rank_timeout, 1), plans[0].folder
     # A sweep without a folder may be one rank's own business, as inside a training run.
@@ -82,7 +106,7 @@ def run_sweeps(plans: Sequence[Plan], *, out: TextIO, rank_timeout: float = 600)
     return results
 
 
-def _take_part(plan: Plan, ranks: Ranks, out: TextIO) -> list[Row]:
+def _take_part(plan: SweepPlan, ranks: Ranks, out: TextIO) -> list[Row]:
     if ranks.size > 1:
         own = identity_of(plan.worker, plan.label)
         if changes := differences(ranks.broadcast(own), own):
@@ -97,7 +121,7 @@ def _take_part(plan: Plan, ranks: Ranks, out: TextIO) -> list[Row]:
         return ranks.broadcast(rows)
 
 
-def _follow(plan: Plan, ranks: Ranks) -> None:
+def _follow(plan: SweepPlan, ranks: Ranks) -> None:
     """Work on the kind of device that the leader has chosen."""
     device = torch.device("cpu")
     if ranks.broadcast("") != "cpu":

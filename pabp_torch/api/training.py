@@ -8,6 +8,7 @@ from pathlib import Path
 import torch
 
 from pabp_torch import _checks
+from pabp_torch.decoders.backends import Call
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.iterative import IterativeDecoder
 from pabp_torch.decoders.product import ProductDecoder
@@ -18,6 +19,7 @@ from pabp_torch.simulation import training
 from pabp_torch.simulation.channel import EBN0_LIMIT_DB, Channel
 from pabp_torch.simulation.counts import binomial_interval
 from pabp_torch.simulation.folder import locked
+from pabp_torch.simulation.losses import LOSSES
 from pabp_torch.simulation.ranks import choose_device
 from pabp_torch.simulation.source import FrameSource
 
@@ -46,10 +48,12 @@ def train_decoder(
     trainable = any(parameter.requires_grad for parameter in decoder.parameters())
     if not (trainable and isinstance(decoder, IterativeDecoder | ProductDecoder)):
         raise ValueError("There is nothing to train with decoder.learnable=false.")
-    if decoder.backend == "triton" or (
-        decoder.backend == "kernel" and not decoder._kernel_differentiates(torch.empty(1))
-    ):
-        raise ValueError(f"decoder.backend={decoder.backend} gives no gradients; train with auto.")
+    try:
+        decoder._backend(Call(place, gradients=True))
+    except RuntimeError:
+        raise ValueError(
+            f"decoder.backend={decoder.backend} gives no gradients; train with auto."
+        ) from None
     ebn0_db = _checks.number("ebn0_db", ebn0_db, -EBN0_LIMIT_DB, EBN0_LIMIT_DB)
     source = FrameSource(decoder.code, Channel(), _checks.integer("seed", seed, 0), ebn0_db)
     steps = _checks.integer("steps", steps, 1)
@@ -60,7 +64,7 @@ def train_decoder(
         steps=steps,
         batch_size=batch_size,
         learning_rate=_checks.number("learning_rate", learning_rate, 0, 1),
-        loss=_checks.choice("loss", loss, training.LOSSES),
+        loss=_checks.choice("loss", loss, LOSSES),
         device=place,
     )
     # Three runs of frames, one after the other: for training, for validation and for the test.

@@ -32,6 +32,8 @@ def for_hydra(arguments: Sequence[str]) -> list[str]:
 def _quoted(override: str, multirun: bool) -> str:
     # channel is both a key and a group, and a group takes no plus.
     override = re.sub(r"^\++(?=channel=)", "", override)
+    # A plus adds a decoder's key whether or not its preset lists it.
+    override = re.sub(r"^\+(?=decoder\.)", "++", override)
     if {"'", '"'} & set(override):
         return override
     # To Hydra a range is a job for each value, which only a multirun can be.

@@ -12,8 +12,7 @@ def main() -> None:
 def _run_all(all_jobs: list[jobs.Job]) -> None:
     for job in all_jobs:
         cfg, decoder = job.cfg, job.decoder
-        rho = {"rho": cfg.decoder.rho} if "rho" in cfg.decoder else {}
-        if rho and changed_options(decoder.name, decoder.code, rho):
+        if "rho" in changed_options(decoder) and "rho" in decoder._given:
             raise ValueError("Give the values to compare as 'rho=[0,2]', not as decoder.rho.")
         keys = {key: cfg[key] for key in ("i_a", "rho", "frames", "criterion", "seed", "device")}
         choose_rho(decoder, job.folder, label=job.label, config=job.config_text, **keys)

@@ -47,15 +47,14 @@ def build_code(config: DictConfig) -> codes.Code:
 def build_decoder(config: Any, code: codes.Code, compose: Callable[[], DictConfig]) -> Decoder:
     """The decoder for `code` that a config of the group conf/decoder describes.
 
-    `compose` makes the whole config again. That shows which options the user gave, where a
-    preset's own must give way: to those stored with weights, or to a `_target_`.
+    `compose` makes the whole config again. That shows which options the user gave, and only those
+    are passed on, as in a call of `get_decoder`.
     """
     options = _options(config, "decoder")
     name, kind = options.get("name"), options.pop("type", None)
-    if "_target_" in options or options.get("weights"):
-        with presets_masked():
-            given = _options(compose().decoder, "decoder")
-        options = {key: x for key, x in options.items() if _is_given(given.get(key, FROM_PRESET))}
+    with presets_masked():
+        given = _options(compose().decoder, "decoder")
+    options = {key: x for key, x in options.items() if _is_given(given.get(key, FROM_PRESET))}
     if "_target_" in options:
         name = str(options.pop("name", None) or options["_target_"].rpartition(".")[2])
         return ForeignDecoder(code, build_target(options, code, "decoder"), name, options)

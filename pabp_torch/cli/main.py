@@ -2,8 +2,9 @@
 
 import gc
 import importlib
-import importlib.metadata
 import sys
+
+from pabp_torch._version import __version__
 
 COMMANDS = {
     "sweep": "Measure error rates against Eb/N0",
@@ -37,7 +38,7 @@ def main() -> None:
     if command in ("-h", "--help", "help"):
         print(usage())
     elif command == "--version":
-        print(f"pabp-torch {importlib.metadata.version('pabp-torch')}")
+        print(f"pabp-torch {__version__}")
     elif command in COMMANDS:
         del sys.argv[1]
         run_command(command)

@@ -4,7 +4,7 @@ import os
 import sys
 import warnings
 
-from pabp_torch.api.plan import Plan, plan_sweep
+from pabp_torch.api.plan import SweepPlan, plan_sweep
 from pabp_torch.api.sweeping import run_sweeps
 from pabp_torch.cli import jobs
 from pabp_torch.cli.components import build_channel
@@ -30,7 +30,7 @@ def _run_all(all_jobs: list[jobs.Job]) -> None:
         sys.exit(f"Error on rank {os.environ.get('RANK')}: {error}")
 
 
-def _plan(job: jobs.Job) -> Plan:
+def _plan(job: jobs.Job) -> SweepPlan:
     if job.cfg.llr_bits is None and "llr_limit" in job.given:
         warnings.warn("llr_limit has no effect without llr_bits.", stacklevel=1)
     return plan_sweep(

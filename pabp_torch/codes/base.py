@@ -45,7 +45,7 @@ class Code(ABC):
     def G(self) -> Tensor:
         """The generator matrix, uint8 [k_bits, n_bits]: `encode(m)` is m G."""
         check_matrix_size(self.k_bits, self.n_bits)
-        return self.encode(torch.eye(self.k_bits, dtype=torch.uint8))
+        return self.encode(torch.eye(self.k_bits, dtype=torch.uint8, device="cpu"))
 
     @property
     @abstractmethod

@@ -1,6 +1,8 @@
 """Binary matrices as NumPy arrays."""
 
+import base64
 import hashlib
+import zlib
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -40,6 +42,17 @@ def binary_matrix(matrix: Any) -> np.ndarray:
 
 def digest(matrix: np.ndarray) -> str:
     return hashlib.sha256(np.packbits(matrix).tobytes()).hexdigest()
+
+
+def to_text(matrix: np.ndarray) -> str:
+    data = base64.b64encode(zlib.compress(np.packbits(matrix).tobytes(), 1)).decode()
+    return f"{matrix.shape[0]} {matrix.shape[1]} {data}"
+
+
+def from_text(text: str) -> np.ndarray:
+    rows, columns, data = text.split()
+    packed = np.frombuffer(zlib.decompress(base64.b64decode(data)), np.uint8)
+    return np.unpackbits(packed, count=int(rows) * int(columns)).reshape(int(rows), -1)
 
 
 def useless_rank(matrix: np.ndarray, rank: int) -> str:

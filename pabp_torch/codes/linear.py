@@ -36,6 +36,8 @@ class LinearCode(Code):
         self._digest = gf2.digest(checks)
         self._lay_out(gf2.other_columns(pivots, self.n_bits), rows, pivots)
         self._move_message(message_positions)
+        self.packed_checks = gf2.to_text(checks)
+        """`H` as text, in which form an operator can take it."""
 
     @staticmethod
     def from_generator(G: Any) -> "LinearCode":

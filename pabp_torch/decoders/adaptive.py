@@ -1,18 +1,24 @@
 """Adaptive belief propagation, with the paper's perturbation and schedules."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from torch import Tensor, nn
 
 from pabp_torch import _checks
+from pabp_torch._warn import warn
 from pabp_torch.codes import AlgebraicCode, Code
-from pabp_torch.decoders.assistance import OUTLIERS, Assistance
-from pabp_torch.decoders.factors import Factor
-from pabp_torch.decoders.iterative import MAX_ITERATIONS, IterativeDecoder, Matrices
+from pabp_torch.decoders.assistance import Assistance
+from pabp_torch.decoders.backends import Backend
+from pabp_torch.decoders.factors import for_kernel
+from pabp_torch.decoders.iterative import MAX_ITERATIONS, IterativeDecoder
+from pabp_torch.decoders.loops.fused import BetweenPasses
+from pabp_torch.decoders.loops.matrices import Matrices
 from pabp_torch.decoders.perturbation import draw_neighbours, draw_shuffles, no_draws
-from pabp_torch.decoders.schedules import DYNAMIC_SCHEDULES, schedule_forms
+from pabp_torch.decoders.schedules import DYNAMIC_SCHEDULES, READERS, check_settings, schedule_forms
+from pabp_torch.decoders.tuning import auto_damping
 from pabp_torch.kernels import assistance as kernels
 from pabp_torch.kernels.judges import new_cheapest
 from pabp_torch.tensor import assistance as tensor
@@ -24,6 +30,8 @@ from pabp_torch.tensor.judges import Cheapest, FirstCodeword
 _UNDAMPED_RISK = 0.1
 _MISCORRECTION_RISK = 1e-6
 _OUTLIER_RISK = 0.1
+_LEAST_REACH = 1.19
+"""If the factors on the messages add up to less over all iterations, the errors rise fast."""
 
 
 class AdaptiveBP(IterativeDecoder):
@@ -56,55 +64,28 @@ class AdaptiveBP(IterativeDecoder):
         options: Those of `IterativeDecoder`.
     """
 
+    _defaults = "shared/adaptive_bp"
+
     def __init__(
         self,
         code: Code,
         *,
-        schedule: str = "layered",
-        max_iterations: int = 50,
-        damping: Factor = 0.12,
-        rho: int | None = None,
-        picks: str = "random",
-        seed: int = 0,
-        degree2: bool = False,
-        hard_assist: bool = False,
-        outliers: float = OUTLIERS,
-        local_iterations: int = 1,
-        edge_rule: str = "paper",
-        threshold: float = 4.0,
-        min_residual: float = 0.2,
-        max_steps: int | None = None,
-        stop_at: str = "plausible",
         ranking: nn.Module | None = None,
         update: nn.Module | None = None,
         **options: Any,
     ) -> None:
-        forms = schedule_forms(
-            schedule,
-            edge_rule=edge_rule,
-            threshold=threshold,
-            min_residual=min_residual,
-            max_steps=max_steps,
-        )
-        super().__init__(code, forms, max_iterations=max_iterations, damping=damping, **options)
-        matrix, limit = self.decoded_code.independent_checks, self.max_iterations
-        rows, n_bits = matrix.shape
-        self.rho = min(rows // 4, 8) if rho is None else _checks.integer("rho", rho, 0, rows)
-        self.seed = _checks.integer("seed", seed, 0)
-        shuffles = neighbours = no_draws(limit)
-        if _checks.choice("picks", picks, ("random", "lowest")) == "random" and self.rho:
-            shuffles = draw_shuffles(self.seed, limit, rows, n_bits)
-        if _checks.flag("degree2", degree2):
-            neighbours = draw_neighbours(self.seed, limit, rows)
-        local_iterations = _checks.integer("local_iterations", local_iterations, 1, MAX_ITERATIONS)
+        super().__init__(code, **options)
+        options = self.options
+        check_settings(options)
+        schedule = schedule_forms(options["schedule"], options)
+        matrices = self._draw_matrices()
 
-        self._chance_surprise = rows * math.log(2)
-        doubts = _checks.choice("stop_at", stop_at, ("plausible", "first")) == "plausible"
-        doubts = doubts and schedule in DYNAMIC_SCHEDULES
+        self._chance_surprise = len(matrices.matrix) * math.log(2)
+        doubts = options["stop_at"] == "plausible" and schedule.name in DYNAMIC_SCHEDULES
         self._plausible_surprise = self._surprise_at(_UNDAMPED_RISK) if doubts else math.inf
-        self.hard_assist = _checks.flag("hard_assist", hard_assist)
-        outliers = _checks.number("outliers", outliers, 0, 1)
-        if hard_assist:
+        self.hard_assist = _checks.flag("hard_assist", options["hard_assist"])
+        outliers = _checks.number("outliers", options["outliers"], 0, 1)
+        if self.hard_assist:
             if not isinstance(self.decoded_code, AlgebraicCode):
                 raise ValueError(
                     f"hard_assist needs a Reed-Solomon or BCH code, and {code.name} is given only "
@@ -112,18 +93,65 @@ class AdaptiveBP(IterativeDecoder):
                 )
             self._assistance = Assistance(self.decoded_code, outliers)
             self._trust = self._surprise_at(_MISCORRECTION_RISK), self._surprise_at(_OUTLIER_RISK)
-        self._keeps_words = doubts or hard_assist
-        self.revision = 2 if hard_assist or schedule in DYNAMIC_SCHEDULES else 1
+        self._keeps_words = doubts or self.hard_assist
 
         self.ranking, self.update = _module("ranking", ranking), _module("update", update)
-        if ranking is not None or update is not None:
-            if self.backend in ("kernel", "triton"):
-                raise ValueError('A ranking or update module needs backend="tensor" or "auto".')
-            self.backend = "tensor"
-        self._use(Matrices(matrix, True, local_iterations, self.rho, shuffles, neighbours))
+        self._use(schedule, matrices)
+        if self.backend not in ("auto", *(backend.name for backend in self._backends())):
+            raise ValueError(
+                "With this schedule or local_iterations, a ranking or update module needs "
+                'backend="tensor" or "auto".'
+            )
+        self._warn_of_options()
 
-    def _gpu_obstacle(self) -> str | None:
-        return "hard_assist" if self.hard_assist else super()._gpu_obstacle()
+    def _draw_matrices(self) -> Matrices:
+        options, limit = self.options, self.max_iterations
+        matrix = self.decoded_code.independent_checks
+        (rows, n_bits), rho = matrix.shape, options["rho"]
+        self.rho = min(rows // 4, 8) if rho is None else _checks.integer("rho", rho, 0, rows)
+        self.seed = _checks.integer("seed", options["seed"], 0)
+        shuffles = neighbours = no_draws(limit)
+        if _checks.choice("picks", options["picks"], ("random", "lowest")) == "random" and self.rho:
+            shuffles = draw_shuffles(self.seed, limit, rows, n_bits)
+        if _checks.flag("degree2", options["degree2"]):
+            neighbours = draw_neighbours(self.seed, limit, rows)
+        local = _checks.integer("local_iterations", options["local_iterations"], 1, MAX_ITERATIONS)
+        return Matrices(matrix, True, local, self.rho, shuffles, neighbours)
+
+    def _warn_of_options(self) -> None:
+        schedule, matrices = self._schedule.name, self._matrices
+        idle = [key for key, readers in READERS.items() if schedule not in readers]
+        self._warn_if_given(f"with the {schedule} schedule", *idle)
+        if not self.hard_assist:
+            self._warn_if_given("without hard_assist", "outliers")
+        if not self.rho:
+            self._warn_if_given("with rho=0", "picks")
+        if not (matrices.shuffles.size or matrices.neighbours.size):
+            self._warn_if_given("without random picks or degree2", "seed")
+        if self.update is not None:
+            self._warn_if_given("with an update module", "damping")
+        elif self._is_too_timid():
+            warn(
+                f"The damping of {self.name}, {self.options['damping']}, is tuned for many "
+                f"iterations. With max_iterations={self.max_iterations} many frames will not "
+                f'converge; give damping="auto", which is {auto_damping(self.options):g} here.'
+            )
+
+    def _is_too_timid(self) -> bool:
+        """Whether the caller has lowered the limit, and left a damping that needs more."""
+        if self.learnable or "damping" in self._given or "max_iterations" not in self._given:
+            return False
+        lowered = self.max_iterations < self._unchosen_options()["max_iterations"]
+        reach = (for_kernel(self.damping) * for_kernel(self.message_weight)).sum()
+        return lowered and bool(reach < _LEAST_REACH)
+
+    def _backends(self) -> Sequence[Backend]:
+        *fused, tensors = super()._backends()
+        # The base class asks before the modules are known.
+        if getattr(self, "ranking", None) is None and getattr(self, "update", None) is None:
+            return *fused, tensors
+        by_passes = self._schedule.has_backward and self._matrices.local_iterations == 1
+        return (*map(BetweenPasses, fused), tensors) if by_passes else (tensors,)
 
     def _surprise_at(self, risk: float) -> float:
         return self._chance_surprise + math.log(risk)

@@ -1,13 +1,19 @@
 """Hard-decision decoding of Reed-Solomon and BCH codes."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor
 
 from pabp_torch._constants import SMALLEST_LLR
+from pabp_torch._deadline import check_deadline
 from pabp_torch._device import constant
 from pabp_torch.codes import AlgebraicCode, Code
+from pabp_torch.decoders.backends import TENSOR_OPERATIONS, Call
 from pabp_torch.decoders.base import Decoder
+from pabp_torch.decoders.batches import decode_batch
+from pabp_torch.decoders.inputs import inspect_values
 from pabp_torch.decoders.result import DecodeResult, from_arrays
 from pabp_torch.kernels import algebraic as kernels
 from pabp_torch.kernels.jit.threads import Task, for_frames
@@ -56,11 +62,30 @@ class BerlekampMassey(Decoder):
 
     code_type = AlgebraicCode
     soft_output = False
-    traceable = reads_in_place = True
+    _defaults = "bm"
 
-    def __init__(self, code: Code, *, llr_sign: str = "p0/p1", backend: str = "auto") -> None:
-        super().__init__(code, llr_sign=llr_sign, backend=backend)
+    def __init__(self, code: Code, **options: Any) -> None:
+        super().__init__(code, **options)
         self._tables = AlgebraicTables(self.decoded_code)
+
+    def _decode_input(self, llr: Tensor, call: Call) -> DecodeResult:
+        """The kernel has so little to do that checks and copies would dominate.
+
+        So it takes ±inf as it comes, and marks a frame with NaN by -1 iterations.
+        """
+        backend, frames = self._backend(call), llr.reshape(-1, self.code.n_bits)
+        if torch.jit.is_tracing() and self.backend == TENSOR_OPERATIONS.name:
+            return decode_batch(self, backend, frames, call)  # Its steps are always the same.
+        as_it_is = self.llr_sign == "p0/p1" and self.code is self.decoded_code
+        fit = frames.is_cpu and frames.dtype == torch.float32 and frames.is_contiguous()
+        if torch.jit.is_tracing() or not (backend.on_arrays(call) and as_it_is and fit):
+            return super()._decode_input(llr, call)
+        check_deadline()
+        result = self._decode_kernel(frames.detach())
+        unsigned = frames.detach().numpy()[:1].min(initial=0) == 0
+        if unsigned or result.iterations.numpy().min(initial=0) < 0:
+            inspect_values(llr)
+        return result
 
     def _tensor_elements(self) -> int:
         return max(self._tables.tensor_elements, self.decoded_code.n_bits)

@@ -12,8 +12,6 @@ from pabp_torch.kernels import outliers as kernels
 from pabp_torch.kernels.algebraic import NO_CORRECTOR
 from pabp_torch.tensor import outliers as tensor
 
-OUTLIERS = 1e-4
-"""The default probability that a frame has outliers."""
 NO_ALGEBRA = kernels.Algebra(NO_CORRECTOR, math.inf, np.zeros(0), np.zeros(0))
 
 

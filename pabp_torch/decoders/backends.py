@@ -1,73 +1,201 @@
-"""Whether the GPU kernels can run: Triton is installed, the device suits it, and they are right.
+"""The back ends, and the choice among them.
 
-Triton is slow to import and need not be installed, so nothing imports it before it is needed.
+A back end has no state. The three here call a decoder's method of their name, and a decoder that
+needs more has subclasses of its own.
 """
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
-from pabp_torch._deadline import deadline, off_the_clock
-from pabp_torch.codes import Code
+from pabp_torch._device import device_memory, has_tangent, holds_data, is_func_differentiating
+from pabp_torch.decoders import inputs, triton_setup
 from pabp_torch.decoders.result import DecodeResult
-from pabp_torch.decoders.self_check import disagreement, probe_frames
 
-Decode = Callable[[Tensor, str], DecodeResult]
-"""From clean frames and the name of a back end."""
+CHUNK_ELEMENTS = 1 << 22
+"""The most LLRs that a CPU kernel is given at once."""
+# The tensor back end takes about 70 bytes for an element, so this fills a quarter of a GPU.
+_MEMORY_PER_ELEMENT = 280
+_LEAST_BATCH = 64
 
 
-def require_triton() -> None:
-    if not _triton_is_installed():
-        raise ValueError(
-            'backend="triton" needs the package triton, which comes with the CUDA builds of torch '
-            'for Linux. Run `pip install triton`, or use backend="auto".'
+class Call(NamedTuple):
+    """What a call asks of a back end."""
+
+    device: torch.device
+    gradients: bool = False
+    beyond_backward: bool = False
+    """It is in forward mode or under `torch.func.grad`, for which no kernel is written."""
+    traced: bool = False
+    """The values cannot be read; see `holds_data`."""
+    float64: bool = False
+    one_pass: bool = False
+    """It is for single iterations of belief propagation."""
+
+    @classmethod
+    def on(cls, llr: Tensor, weights: Sequence[Tensor] = ()) -> "Call":
+        sources = [llr, *weights]
+        forward = any(has_tangent(x) for x in sources)
+        backward = torch.is_grad_enabled() and any(x.requires_grad for x in sources)
+        return cls(
+            llr.device,
+            backward or forward,
+            forward or is_func_differentiating(),
+            not holds_data(llr),
+            llr.dtype == torch.float64,
         )
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether torch need not know of the steps from the input to the result."""
+        return not (self.gradients or self.traced)
 
-def require_triton_device(device: torch.device) -> None:
-    if device.type != "cuda" and not (device.type == "cpu" and _is_interpreted()):
-        raise ValueError(
-            f'backend="triton" needs LLRs on a CUDA or ROCm device, not on {device.type}. Move '
-            'them there, or use backend="auto". To interpret the kernels on the CPU, slowly, set '
-            "TRITON_INTERPRET=1 before Python starts."
-        )
-
-
-def compiles_for(device: torch.device) -> bool:
-    """Whether Triton would run compiled kernels on `device`."""
-    return device.type == "cuda" and _triton_is_installed() and not _is_interpreted()
+    @property
+    def dtype(self) -> torch.dtype:
+        return torch.float64 if self.float64 else torch.float32
 
 
-def passes_self_check(name: str, code: Code, decode: Decode, device: torch.device) -> bool:
-    """Decode a few frames on `device` and on the CPU. Warns if the GPU kernel cannot be used."""
-    with off_the_clock(), deadline(None), torch.no_grad():
-        frames = probe_frames(code)
-        expected = decode(frames, "kernel")
-        try:
-            problem = disagreement(expected, decode(frames.to(device), "triton"))
-        except Exception as error:  # The compiler, the assembler and the driver all have their own.
-            problem = f"it failed with {type(error).__name__}: {str(error).strip()[-300:]}"
-    if problem:
-        warnings.warn(
-            f"{name} decodes {code.name} on the CPU instead of {device}. Its GPU kernel was tried "
-            f'on a few frames, and {problem}. backend="kernel" chooses the CPU without a warning.',
-            RuntimeWarning,
-            stacklevel=2,
-        )
-    return problem is None
+class Backend:
+    name: str
+    call_seconds = 0.5
+    """A caller that paces itself should let a call take at least so long."""
 
+    def least_batch(self) -> int:
+        """Fewer frames would take about as long."""
+        return torch.get_num_threads()
 
-def _triton_is_installed() -> bool:
-    try:
-        import triton  # noqa: F401
-    except ImportError:
+    def require(self, decoder: Any) -> None:
+        """Raise if `decoder` cannot be built with this back end."""
+
+    def require_device(self, device: torch.device) -> None:
+        """Raise if it cannot take LLRs from `device`."""
+
+    def differentiates(self, decoder: Any, call: Call) -> bool:
         return False
-    return True
+
+    def suits(self, decoder: Any, call: Call) -> bool:
+        """Whether "auto" takes it for a call that it can serve."""
+        return True
+
+    def prepare(self, llr: Tensor, call: Call) -> Tensor:
+        """`llr` [batch, n] as contiguous, finite frames."""
+        return inputs.clean_frames(llr, call.dtype)
+
+    def chunk_size(self, decoder: Any, frames: Tensor, call: Call) -> int | None:
+        """The most frames for one `run`; None for any number."""
+        return None
+
+    def run(self, decoder: Any, frames: Tensor, call: Call) -> DecodeResult:
+        raise NotImplementedError
+
+    def on_arrays(self, call: Call) -> bool:
+        """Whether the frames and the result are handled with NumPy; inputs.py says why."""
+        return False
 
 
-def _is_interpreted() -> bool:
-    from pabp_torch.gpu.elementary import INTERPRETED
+class CpuKernels(Backend):
+    """Numba. LLRs from another device go to the CPU, and the result goes back."""
 
-    return bool(INTERPRETED)
+    name = "kernel"
+
+    def suits(self, decoder: Any, call: Call) -> bool:
+        return call.is_plain
+
+    def prepare(self, llr: Tensor, call: Call) -> Tensor:
+        return inputs.clean_kernel_frames(llr) if call.is_plain else super().prepare(llr, call)
+
+    def chunk_size(self, decoder: Any, frames: Tensor, call: Call) -> int | None:
+        return max(1, CHUNK_ELEMENTS // decoder._kernel_elements())
+
+    def run(self, decoder: Any, frames: Tensor, call: Call) -> DecodeResult:
+        if call.traced:  # The kernel is called between two graphs.
+            return torch.compiler.disable(decoder._decode_kernel)(frames.float().cpu())
+        return decoder._decode_kernel(frames)
+
+    def on_arrays(self, call: Call) -> bool:
+        return call.is_plain
+
+
+class GpuKernels(Backend):
+    """Triton, on the whole batch at once."""
+
+    name = "triton"
+
+    def least_batch(self) -> int:
+        return _LEAST_BATCH
+
+    def obstacle(self, decoder: Any) -> str | None:
+        """The part of `decoder` for which there is no kernel, if any."""
+        return None
+
+    def fault(self, decoder: Any, call: Call) -> str | None:
+        """What goes wrong on a few frames, on the call's device, if anything."""
+        raise NotImplementedError
+
+    def require(self, decoder: Any) -> None:
+        if obstacle := self.obstacle(decoder):
+            raise ValueError(triton_setup.no_kernel_message(obstacle))
+        triton_setup.require_triton()
+
+    def require_device(self, device: torch.device) -> None:
+        triton_setup.require_triton_device(device)
+
+    def suits(self, decoder: Any, call: Call) -> bool:
+        if self.obstacle(decoder) or not triton_setup.compiles_for(call.device):
+            return False
+        # A traced call is checked when it first runs.
+        return call.traced or decoder._verdicts.trusts(self, decoder, call)
+
+    def prepare(self, llr: Tensor, call: Call) -> Tensor:
+        return inputs.clean_frames(llr, torch.float32)
+
+
+class TensorOperations(Backend):
+    """torch alone, on any device."""
+
+    name = "tensor"
+    call_seconds = 4.0
+
+    def least_batch(self) -> int:
+        return _LEAST_BATCH
+
+    def differentiates(self, decoder: Any, call: Call) -> bool:
+        return decoder.differentiable
+
+    def chunk_size(self, decoder: Any, frames: Tensor, call: Call) -> int | None:
+        elements = max(CHUNK_ELEMENTS, device_memory(frames) // _MEMORY_PER_ELEMENT)
+        return max(1, elements // decoder._tensor_elements())
+
+    def run(self, decoder: Any, frames: Tensor, call: Call) -> DecodeResult:
+        return decoder._decode_tensor(frames)
+
+
+CPU_KERNELS, TENSOR_OPERATIONS = CpuKernels(), TensorOperations()
+
+
+def choose(decoder: Any, call: Call) -> Backend:
+    """The decoder's back end by name, or else the first that suits the call, or else the last."""
+    able = [each for each in decoder._backends() if decoder.backend in ("auto", each.name)]
+    if call.gradients:
+        able = [each for each in able if each.differentiates(decoder, call)]
+        if not able:
+            raise RuntimeError(_no_gradients_message(decoder))
+    for backend in able[:-1]:
+        if backend.suits(decoder, call):
+            return backend
+    able[-1].require_device(call.device)
+    return able[-1]
+
+
+def _no_gradients_message(decoder: Any) -> str:
+    if decoder.differentiable:
+        return (
+            f'backend="{decoder.backend}" gives no gradients for this call of {decoder.name}. '
+            'Decode under torch.no_grad(), or use backend="auto".'
+        )
+    return (
+        f"The decoder {decoder.name} gives no gradients. Decode under torch.no_grad(), or use one "
+        "with a soft output, such as layered_pabp, pabp_osd or turbo_map."
+    )

@@ -1,8 +1,7 @@
 """The presets in conf/decoder, shared by the library and the command line.
 
-A preset gives `name`, the class as `type`, and every option. An option that was tuned per code
-is a mapping from code names to values, with a `default` for all other codes. `defaults` lists
-files of shared options, as Hydra reads it.
+A preset gives `name`, the class as `type`, and options. `defaults` lists files of shared options,
+as Hydra reads it.
 """
 
 import functools
@@ -27,7 +26,7 @@ def preset(name: str) -> dict[str, Any]:
     names = config_names("decoder")
     if name not in names:
         raise ValueError(f"There is no decoder {name!r}; the decoders are {', '.join(names)}.")
-    return _read(name)
+    return read(name)
 
 
 def preset_class(name: str) -> Any:
@@ -73,10 +72,11 @@ def misfit_message(name: str, code: object) -> str:
 
 
 @functools.cache
-def _read(name: str) -> dict[str, Any]:
+def read(name: str) -> dict[str, Any]:
+    """A file of conf/decoder with all that it includes, not to be modified."""
     own = yaml.safe_load((CONF_DIR / "decoder" / f"{name}.yaml").read_text(encoding="utf-8"))
     shared: dict[str, Any] = {}
     for entry in own.pop("defaults", []):
         if entry != "_self_":
-            shared |= _read(str(Path(name).parent / entry.removesuffix("@_here_")))
+            shared |= read(str(Path(name).parent / entry.removesuffix("@_here_")))
     return shared | own

@@ -99,20 +99,12 @@ class ChasePyndiah(ProductDecoder):
         options: Those of `ProductDecoder`.
     """
 
-    def __init__(
-        self,
-        code: Code,
-        *,
-        test_bits: int = 5,
-        beta: float = 0.4,
-        extrinsic_limit: float | None = 1.1,
-        **options: Any,
-    ) -> None:
+    _defaults = "chase_pyndiah"
+
+    def __init__(self, code: Code, **options: Any) -> None:
         super().__init__(code, **options)
-        settings: dict[str, Any] = {"test_bits": test_bits, "beta": beta, "backend": self.backend}
-        self._use(
-            [Chase(each, extrinsic_limit=extrinsic_limit, **settings) for each in self._line_codes]
-        )
+        keys = "test_bits", "beta", "extrinsic_limit", "backend"
+        self._use([Chase(x, **{key: self.options[key] for key in keys}) for x in self._line_codes])
 
     @classmethod
     def fits(cls, code: Code) -> bool:

@@ -1,13 +1,20 @@
 """Exact bitwise decoding of codes with few checks."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
+import torch
 from torch import Tensor
 
 from pabp_torch import _checks
 from pabp_torch._constants import LLR_LIMIT
 from pabp_torch._device import constant
+from pabp_torch._warn import warn
 from pabp_torch.codes import Code, LinearCode, gf2
+from pabp_torch.decoders.backends import TENSOR_OPERATIONS, Backend, Call, CpuKernels
 from pabp_torch.decoders.base import Decoder
+from pabp_torch.decoders.inputs import clean_kernel_frames
 from pabp_torch.decoders.result import DecodeResult, from_arrays
 from pabp_torch.kernels import trellis as kernels
 from pabp_torch.kernels.product import check_lines
@@ -19,11 +26,21 @@ MAX_BYTES = 1 << 31
 """For the tables of one thread."""
 
 
+class _PreciseKernels(CpuKernels):
+    """They take float64 frames as they are."""
+
+    def prepare(self, llr: Tensor, call: Call) -> Tensor:
+        return clean_kernel_frames(llr, call.dtype) if call.is_plain else super().prepare(llr, call)
+
+
+_PRECISE_KERNELS = _PreciseKernels()
+
+
 class MaximumPosterior(Decoder):
     """Each bit's exact posterior: soft in, soft out, differentiable.
 
-    It makes the fewest bit errors that any decoder can. Its decisions need not form a codeword.
-    The time of a frame grows as n 2^M for M checks.
+    No decoder makes fewer errors in the code bits, nor in a message that is among them. Its
+    decisions need not form a codeword. The time of a frame grows as n 2^M for M checks.
 
     J. K. Wolf, "Efficient maximum likelihood decoding of linear block codes using a trellis", IEEE
     Trans. Inf. Theory, 1978.
@@ -35,17 +52,10 @@ class MaximumPosterior(Decoder):
 
     code_type = LinearCode
     differentiable = True
-    float64_kernel = True
+    _defaults = "map"
 
-    def __init__(
-        self,
-        code: Code,
-        *,
-        extrinsic_limit: float | None = None,
-        llr_sign: str = "p0/p1",
-        backend: str = "auto",
-    ) -> None:
-        super().__init__(code, llr_sign=llr_sign, backend=backend)
+    def __init__(self, code: Code, **options: Any) -> None:
+        super().__init__(code, **options)
         matrix = self.decoded_code.independent_checks
         (checks, n_bits), k_bits = matrix.shape, self.decoded_code.k_bits
         if checks > MAX_CHECKS or kernels.scratch_bytes(checks, k_bits) > MAX_BYTES:
@@ -54,12 +64,24 @@ class MaximumPosterior(Decoder):
                 f"its {checks} checks. The limits are {MAX_CHECKS} checks, and {MAX_BYTES >> 30} "
                 "GiB of tables. pabp_osd has a soft output for any code."
             )
-        limit = LLR_LIMIT if extrinsic_limit is None else extrinsic_limit
+        limit = (
+            LLR_LIMIT
+            if self.options["extrinsic_limit"] is None
+            else self.options["extrinsic_limit"]
+        )
         self._limit = _checks.number("extrinsic_limit", limit, 0, LLR_LIMIT)
         reduced, pivots, _ = gf2.row_reduce(matrix, range(n_bits))
         columns, free = (1 << np.arange(checks)) @ reduced, gf2.other_columns(pivots, n_bits)
         self._trellis = kernels.Trellis(pivots, free, columns[free])
         self._columns = columns.tolist()
+        if not self._preset.changes and not _is_systematic(code):
+            warn(
+                f"map makes the fewest errors in code bits, but the message of {code.name} is not "
+                "among them. In message bits, and so in ber, ml may do better; see codeword_ber."
+            )
+
+    def _backends(self) -> Sequence[Backend]:
+        return _PRECISE_KERNELS, TENSOR_OPERATIONS
 
     def _tensor_elements(self) -> int:
         return max(1 << len(self._trellis.pivots), self.decoded_code.n_bits)
@@ -89,3 +111,10 @@ class MaximumPosterior(Decoder):
         return DecodeResult(
             (output < 0).byte(), output, judge.is_codeword(output), iterations, extrinsic=extrinsic
         )
+
+
+def _is_systematic(code: Code) -> bool:
+    """Whether each bit of the message is read from one bit of a word, as 64 random words tell."""
+    words = np.random.default_rng(0).integers(0, 2, (64, code.n_bits), np.uint8)
+    messages = code.message(torch.from_numpy(words)).numpy()
+    return set(map(bytes, messages.T)) <= set(map(bytes, words.T))

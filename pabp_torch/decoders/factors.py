@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from pabp_torch import _checks
-from pabp_torch._device import constant
+from pabp_torch._device import constant, is_captured
 
 Factor = float | Sequence[float]
 """One number for all iterations, or one for each."""
@@ -18,8 +18,6 @@ Factors = np.ndarray | nn.Parameter
 
 def per_iteration(name: str, value: Any, count: int, *, high: float, learnable: bool) -> Factors:
     """`count` factors in (0, high]. Constants stay in NumPy, where `.half()` cannot round them."""
-    if isinstance(value, Tensor | np.ndarray):
-        value = value.tolist()
     values = (
         value if isinstance(value, Sequence) and not isinstance(value, str) else [value] * count
     )
@@ -31,7 +29,7 @@ def per_iteration(name: str, value: Any, count: int, *, high: float, learnable: 
     return nn.Parameter(torch.tensor(factors, dtype=torch.float32)) if learnable else factors
 
 
-def for_kernel(factors: Factors) -> np.ndarray:
+def for_kernel(factors: np.ndarray | Tensor) -> np.ndarray:
     if isinstance(factors, np.ndarray):
         return factors.astype(np.float32)
     values = factors.detach().to("cpu", torch.float32).numpy()
@@ -40,14 +38,20 @@ def for_kernel(factors: Factors) -> np.ndarray:
     return values
 
 
-def for_tensor(factors: Factors, like: Tensor) -> Tensor:
-    return factors.to(like) if isinstance(factors, Tensor) else constant(factors, like, like.dtype)
+def for_tensor(factors: Factors, like: Tensor, stated: Factor | None = None) -> Tensor:
+    """The compiler would upload an array in each call, so it gets the numbers as `stated`."""
+    if isinstance(factors, Tensor):
+        return factors.to(like)
+    if stated is not None and torch.compiler.is_compiling():
+        return torch.tensor(stated, dtype=like.dtype, device=like.device).expand(len(factors))
+    return constant(factors, like, like.dtype)
 
 
 def for_triton(factors: Factors, like: Tensor) -> Tensor:
     if isinstance(factors, np.ndarray) or factors.is_cpu or factors.is_inference():
         return constant(for_kernel(factors), like)
-    _check_once(factors, factors._version)
+    if not is_captured(like):
+        _check_once(factors, factors._version)
     return factors.detach().to(like).contiguous()
 
 

@@ -4,28 +4,24 @@ CPU frames for the kernels are handled with NumPy: torch's OpenMP threads would 
 kernels' threads, and hang in a forked child.
 """
 
+import contextlib
+from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.autograd.forward_ad import unpack_dual
 
 from pabp_torch._constants import LLR_LIMIT
-from pabp_torch._device import holds_data
+from pabp_torch._device import holds_data, is_captured
+from pabp_torch._warn import warn
 from pabp_torch.kernels.jit.threads import for_frames
 
 _NUMPY_FLOATS = (torch.float32, torch.float64)
 _WORTH_THREADS = 1 << 20
-
-
-def is_differentiated(tensor: Tensor) -> bool:
-    """Whether autograd follows `tensor`: backward, or forward, which `no_grad` does not stop."""
-    return (torch.is_grad_enabled() and tensor.requires_grad) or has_tangent(tensor)
-
-
-def has_tangent(tensor: Tensor) -> bool:
-    return not torch.compiler.is_compiling() and unpack_dual(tensor).tangent is not None
+_VOUCHED_FOR = ContextVar("vouched_for", default=False)
+_FROM_BITS = "For bits, give 1 - 2.0 * bits"
 
 
 def as_llr_tensor(llr: Any, n_bits: int) -> Tensor:
@@ -36,8 +32,11 @@ def as_llr_tensor(llr: Any, n_bits: int) -> Tensor:
             raise TypeError(f"LLRs must be a tensor or an array of numbers, not {array.dtype}.")
         # torch takes neither foreign byte order, negative strides nor read-only memory.
         llr = torch.from_numpy(np.require(array, array.dtype.newbyteorder("="), ["C", "W"]))
-    if llr.is_complex() or llr.dtype == torch.bool:
-        raise TypeError(f"LLRs must be real numbers, not {llr.dtype}; for hard bits, 1 - 2 * bits.")
+    if llr.is_complex() or not llr.dtype.is_signed:
+        raise TypeError(
+            f"LLRs must be real numbers with a sign, not {llr.dtype}. {_FROM_BITS}, and for bytes "
+            "from 0 (a sure 0) to 255 (a sure 1), 127.5 - values."
+        )
     if llr.ndim == 0 or llr.shape[-1] != n_bits:
         raise ValueError(
             f"The code has {n_bits} bits, so LLRs must have shape [..., {n_bits}], "
@@ -46,18 +45,44 @@ def as_llr_tensor(llr: Any, n_bits: int) -> Tensor:
     return llr
 
 
+def inspect_values(llr: Tensor) -> None:
+    """Refuse NaN, and warn of values that are no LLRs. On a device this takes one read."""
+    if not (holds_data(llr) and llr.numel()) or is_captured(llr) or _VOUCHED_FOR.get():
+        return
+    if llr.is_cpu and llr.dtype in _NUMPY_FLOATS:
+        values = llr.detach().numpy()
+        high: Any = values.max()  # It carries a NaN along, and needs no array of the input's size.
+        low: Any = values.min() if high <= 1 or high == 255 else -high
+    else:
+        low, high = llr.detach().aminmax()
+    # The second case is what 1 - 2 * bits gives in uint8.
+    unsigned = (low >= 0) & (low < high) & (high <= 1) | (low == 1) & (high == 255)
+    if unsigned | (high != high):
+        refuse_nan(llr)
+        warn(
+            f"These values run from {float(low):g} to {float(high):g}, so they look like bits or "
+            f"probabilities. As LLRs they all mean 0. {_FROM_BITS}, and for the probabilities of "
+            "a 1, -torch.logit(p)."
+        )
+
+
+@contextlib.contextmanager
+def vouched_for() -> Iterator[None]:
+    """Within the block the input is known to be LLRs without NaN, and is not inspected."""
+    token = _VOUCHED_FOR.set(True)
+    try:
+        yield
+    finally:
+        _VOUCHED_FOR.reset(token)
+
+
 def refuse_nan(llr: Tensor) -> None:
-    if llr.is_floating_point() and llr.numel() and holds_data(llr) and _has_nan(llr.detach()):
+    values = llr.detach()
+    at_hand = values.is_cpu and values.dtype in _NUMPY_FLOATS
+    if np.isnan(values.numpy().max(initial=0)) if at_hand else values.isnan().any():
         index = llr.isnan().any(-1).nonzero()[0].tolist() or [0]
         frame = index[0] if len(index) == 1 else tuple(index)
         raise ValueError(f"The LLRs of frame {frame} hold NaN; use 0 for an unknown bit.")
-
-
-def _has_nan(llr: Tensor) -> bool:
-    # The maximum carries a NaN along, and needs no array of the input's size.
-    if llr.is_cpu and llr.dtype in _NUMPY_FLOATS:
-        return bool(np.isnan(llr.numpy().max()))
-    return bool(llr.max().isnan())
 
 
 def clean_frames(llr: Tensor, dtype: torch.dtype) -> Tensor:

@@ -1,7 +1,6 @@
 """What the searches share: their list of codewords, and what is reported of it."""
 
-import uuid
-import weakref
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,10 @@ from pabp_torch._constants import FREE_WEIGHTS, WEIGHTS
 from pabp_torch._device import holds_data
 from pabp_torch.codes import Code, LinearCode
 from pabp_torch.codes.spectrum import log_spectrum, random_spectrum
+from pabp_torch.decoders.backends import Backend, Call, CpuKernels
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.inputs import clean_kernel_frames
+from pabp_torch.decoders.recipes import rebuilt
 from pabp_torch.decoders.result import DecodeResult, from_arrays
 from pabp_torch.kernels.packed import pack
 from pabp_torch.kernels.search import candidates as kernel_candidates
@@ -29,7 +30,21 @@ GRADIENT_PLACES = 256
 TINY_BITS = 8
 """A code of up to so many message bits has all its codewords listed."""
 
-_BY_TOKEN: weakref.WeakValueDictionary[str, "ListDecoder"] = weakref.WeakValueDictionary()
+
+class ListKernels(CpuKernels):
+    """The list is a constant of the backward pass, so the kernel serves for any derivative."""
+
+    def differentiates(self, decoder: Any, call: Call) -> bool:
+        return True
+
+    def suits(self, decoder: Any, call: Call) -> bool:
+        return not call.traced
+
+    def run(self, decoder: Any, frames: Tensor, call: Call) -> DecodeResult:
+        return decoder._decode_kernel(frames) if call.is_plain else decoder._decode_smoothly(frames)
+
+
+LIST_KERNELS = ListKernels()
 
 
 class ListDecoder(Decoder):
@@ -42,33 +57,24 @@ class ListDecoder(Decoder):
 
     code_type = LinearCode
     differentiable = True
-    soft_revision = 2
     decisive = True
     """Whether the soft output keeps the best codeword's signs. A turbo decoder wants it not to."""
     proves = True
+    _defaults = "shared/search"
 
-    def __init__(
-        self, code: Code, *, candidates: int, min_confidence: float, llr_sign: str, backend: str
-    ) -> None:
-        super().__init__(code, llr_sign=llr_sign, backend=backend)
-        self.candidates = _checks.integer("candidates", candidates, 0, MAX_CANDIDATES)
-        self.min_confidence = _checks.number("min_confidence", min_confidence, 0, 1)
-        self.revision = 2 if self.min_confidence else 1
+    def __init__(self, code: Code, **options: Any) -> None:
+        super().__init__(code, **options)
+        options = self.options
+        self.candidates = _checks.integer("candidates", options["candidates"], 0, MAX_CANDIDATES)
+        self.min_confidence = _checks.number("min_confidence", options["min_confidence"], 0, 1)
         k_bits = self.decoded_code.k_bits
         # One more than there are, so that the search never has enough.
         self._wanted = max(self.candidates, 2**k_bits + 1 if k_bits <= TINY_BITS else 0)
         self._matrix = pack(self.decoded_code.independent_checks)
         self._densities = _densities(self.decoded_code)
-        self._register()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        self._register()
-
-    def _register(self) -> None:
-        """An operator takes no objects, so it finds its decoder by a token."""
-        self._token = uuid.uuid4().hex
-        _BY_TOKEN[self._token] = self
+    def _backends(self) -> Sequence[Backend]:
+        return (LIST_KERNELS,)
 
     def _search(self, llr: np.ndarray, listing: Listing) -> dict[str, np.ndarray]:
         """Run the kernel. Returns `bits`, `llr`, `iterations`, and `proven` if it proves."""
@@ -85,9 +91,6 @@ class ListDecoder(Decoder):
     def _tensor_elements(self) -> int:
         return self.decoded_code.n_bits * max(self.candidates, GRADIENT_PLACES) // 8
 
-    def _kernel_differentiates(self, llr: Tensor) -> bool:
-        return self.backend == "kernel" or "tensor" not in self.backends or holds_data(llr)
-
     def _decode_kernel(self, llr: Tensor) -> DecodeResult:
         listing = new_listing(
             len(llr), self.candidates, self._matrix.shape[1], decisive=self.decisive
@@ -103,11 +106,13 @@ class ListDecoder(Decoder):
         confidence = np.exp(listing.log_confidence).astype(np.float32)
         return from_arrays(confidence=confidence, valid=confidence >= self.min_confidence, **fields)
 
-    def _decode_autograd(self, llr: Tensor) -> DecodeResult:
+    def _decode_smoothly(self, llr: Tensor) -> DecodeResult:
+        """With the kernel's search, but such that autograd and torch's tracers can follow."""
         places, frames = max(self.candidates, GRADIENT_PLACES), llr.cpu()
         if holds_data(frames):
             return self._conclude(frames, self._kernel_search(frames, places, trim=True))
-        return self._conclude(frames, Search(*_search(frames.detach(), self._token, places)))
+        found = _search(frames.detach(), self.decoded_code.packed_checks, self._recipe, places)
+        return self._conclude(frames, Search(*found))
 
     def _kernel_search(self, llr: Tensor, places: int, *, trim: bool) -> Search:
         listing = new_listing(len(llr), places, self._matrix.shape[1], decisive=True)
@@ -160,18 +165,14 @@ def _in_order(listing: Listing, n_bits: int, places: int) -> tuple[np.ndarray, n
 
 
 @torch.library.custom_op("pabp_torch::search", mutates_args=())
-def _search(llr: Tensor, token: str, places: int) -> list[Tensor]:
+def _search(llr: Tensor, packed_checks: str, recipe: str, places: int) -> list[Tensor]:
     """A kernel's search as one operator, for `torch.func`, `torch.compile` and `torch.export`."""
-    if token not in _BY_TOKEN:
-        raise RuntimeError(
-            "This program calls the CPU kernel of a search, and runs only while that decoder "
-            'exists. For a program that stands alone, export osd with backend="tensor", or map.'
-        )
-    return list(_BY_TOKEN[token]._kernel_search(llr, places, trim=False))
+    decoder = rebuilt(packed_checks, recipe, LIST_KERNELS.name)
+    return list(decoder._kernel_search(llr, places, trim=False))
 
 
 @_search.register_fake
-def _(llr: Tensor, token: str, places: int) -> list[Tensor]:
+def _(llr: Tensor, packed_checks: str, recipe: str, places: int) -> list[Tensor]:
     shapes = (places, llr.shape[1]), (places,), (3,), (), (), ()
     dtypes = torch.bool, torch.float64, torch.float64, torch.float64, torch.int64, torch.bool
     return [
@@ -181,9 +182,11 @@ def _(llr: Tensor, token: str, places: int) -> list[Tensor]:
 
 
 @_search.register_vmap
-def _(info: Any, dims: Any, llr: Tensor, token: str, places: int) -> tuple[list[Tensor], list[int]]:
+def _(
+    info: Any, dims: Any, llr: Tensor, packed_checks: str, recipe: str, places: int
+) -> tuple[list[Tensor], list[int]]:
     llr = llr.movedim(dims[0], 0)
-    fields = _search(llr.flatten(0, 1), token, places)
+    fields = _search(llr.flatten(0, 1), packed_checks, recipe, places)
     return [field.unflatten(0, llr.shape[:2]) for field in fields], [0] * len(fields)
 
 

@@ -8,8 +8,8 @@ from torch import nn
 from pabp_torch import _checks
 from pabp_torch._limits import MAX_ENTRIES
 from pabp_torch.codes import Code
-from pabp_torch.decoders.factors import Factor
-from pabp_torch.decoders.iterative import IterativeDecoder, Matrices
+from pabp_torch.decoders.iterative import IterativeDecoder
+from pabp_torch.decoders.loops.matrices import Matrices
 from pabp_torch.decoders.perturbation import no_draws
 from pabp_torch.decoders.schedules import FULL_SCHEDULES, schedule_forms
 
@@ -27,22 +27,16 @@ class BeliefPropagation(IterativeDecoder):
         options: Those of `IterativeDecoder`. `damping` scales only the output.
     """
 
-    def __init__(
-        self,
-        code: Code,
-        *,
-        schedule: str = "flooding",
-        max_iterations: int = 20,
-        damping: Factor = 1.0,
-        edge_weights: bool = False,
-        **options: Any,
-    ) -> None:
-        forms = schedule_forms(_checks.choice("schedule", schedule, FULL_SCHEDULES))
-        super().__init__(code, forms, max_iterations=max_iterations, damping=damping, **options)
-        if _checks.flag("edge_weights", edge_weights):
+    _defaults = "bp"
+
+    def __init__(self, code: Code, **options: Any) -> None:
+        super().__init__(code, **options)
+        schedule = _checks.choice("schedule", self.options["schedule"], FULL_SCHEDULES)
+        if _checks.flag("edge_weights", self.options["edge_weights"]):
             self._add_edge_weights(schedule)
         none = no_draws(self.max_iterations)
-        self._use(Matrices(self.decoded_code.H.numpy(), False, self.max_iterations, 0, none, none))
+        matrices = Matrices(self.decoded_code.H.numpy(), False, self.max_iterations, 0, none, none)
+        self._use(schedule_forms(schedule, self.options), matrices)
 
     def _add_edge_weights(self, schedule: str) -> None:
         H = self.decoded_code.H
@@ -55,3 +49,5 @@ class BeliefPropagation(IterativeDecoder):
             )
         if self.learnable:
             self.edge_weight = nn.Parameter(torch.ones(self.max_iterations, int(H.sum())))
+        else:
+            self._warn_if_given("without learnable", "edge_weights")

@@ -16,8 +16,17 @@ from pabp_torch import _checks
 from pabp_torch._constants import LLR_LIMIT
 from pabp_torch._device import constant, require_branching
 from pabp_torch.codes import Code, ProductCode
+from pabp_torch.decoders.backends import (
+    CPU_KERNELS,
+    TENSOR_OPERATIONS,
+    Backend,
+    Call,
+    GpuKernels,
+    TensorOperations,
+)
 from pabp_torch.decoders.base import Decoder
-from pabp_torch.decoders.factors import Factor, for_kernel, for_tensor, per_iteration
+from pabp_torch.decoders.batches import decode_batch
+from pabp_torch.decoders.factors import for_kernel, for_tensor, per_iteration
 from pabp_torch.decoders.iterative import IterativeDecoder
 from pabp_torch.decoders.result import WORK_COUNTERS, DecodeResult, tensors_of
 from pabp_torch.kernels.product import check_lines
@@ -35,7 +44,7 @@ EXCHANGES: dict[str, Callable[[Values, Values], Values]] = {
 }
 
 
-class _Backend(NamedTuple):
+class _Arrays(NamedTuple):
     xp: Any
     """The module `torch` or `numpy`."""
     weights: Values
@@ -45,6 +54,13 @@ class _Backend(NamedTuple):
     """The first argument with its rows at the second replaced by the third."""
     to_tensor: Callable[[Values], Tensor]
     from_tensor: Callable[[Tensor], Values]
+
+
+class _AroundLines(TensorOperations):
+    """The loop in torch operations, named for the back end of its lines."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
 
 
 class ProductDecoder(Decoder):
@@ -64,36 +80,26 @@ class ProductDecoder(Decoder):
     """
 
     code_type = ProductCode
-    has_gpu_kernel = True
+    _defaults = "shared/product"
 
-    def __init__(
-        self,
-        code: Code,
-        *,
-        max_iterations: int = 8,
-        exchange: str = "extrinsic",
-        extrinsic_weight: Factor = 0.5,
-        failure_weight: float = 1.0,
-        momentum: float = 0.0,
-        early_stop: bool = True,
-        learnable: bool = False,
-        keep_history: bool = False,
-        llr_sign: str = "p0/p1",
-        backend: str = "auto",
-    ) -> None:
-        super().__init__(code, llr_sign=llr_sign, backend=backend)
-        self.max_iterations = _checks.integer("max_iterations", max_iterations, 1, MAX_ITERATIONS)
-        self.exchange = _checks.choice("exchange", exchange, EXCHANGES)
-        self.failure_weight = _checks.number("failure_weight", failure_weight, 0, 1)
-        self.momentum = _checks.number("momentum", momentum, 0, 0.99)
-        self.early_stop = _checks.flag("early_stop", early_stop)
-        self.learnable = _checks.flag("learnable", learnable)
-        self.keep_history = _checks.flag("keep_history", keep_history)
+    def __init__(self, code: Code, **options: Any) -> None:
+        super().__init__(code, **options)
+        options = self.options
+        self.max_iterations = _checks.integer(
+            "max_iterations", options["max_iterations"], 1, MAX_ITERATIONS
+        )
+        self.exchange = _checks.choice("exchange", options["exchange"], EXCHANGES)
+        self.failure_weight = _checks.number("failure_weight", options["failure_weight"], 0, 1)
+        self.momentum = _checks.number("momentum", options["momentum"], 0, 0.99)
+        self.early_stop = _checks.flag("early_stop", options["early_stop"])
+        self.learnable = _checks.flag("learnable", options["learnable"])
+        self.keep_history = _checks.flag("keep_history", options["keep_history"])
+        extrinsic_weight = options["extrinsic_weight"]
         halves = 2 * self.max_iterations
         if isinstance(extrinsic_weight, list | tuple):
             extrinsic_weight = [*extrinsic_weight, *extrinsic_weight[-1:] * halves][:halves]
         self.extrinsic_weight = per_iteration(
-            "extrinsic_weight", extrinsic_weight, halves, high=4, learnable=learnable
+            "extrinsic_weight", extrinsic_weight, halves, high=4, learnable=self.learnable
         )
         self._line_codes = self.decoded_code.rows, self.decoded_code.columns
         self._line_checks = [line_code.H.numpy() for line_code in self._line_codes]
@@ -102,36 +108,33 @@ class ProductDecoder(Decoder):
         """A subclass calls this once, with decoders of rows and of columns to be taken in turn."""
         self.components = nn.ModuleList(components)
         self.differentiable = all(component.differentiable for component in components)
-        self.revision = max(components[0].revision, components[0].soft_revision)
-        # The channel's LLRs are compressed once; what the lines add to them may grow.
-        self.compresses = components[0].compresses
+        # The channel's LLRs are rescaled once; what the lines add to them may grow.
+        self._rescales = components[0]._rescales
         for component in components:
-            component.compresses = False
+            component._rescales = False
         if self.learnable and not self.differentiable:
             raise ValueError(
                 f"learnable needs components with gradients, and {components[0].name} has none."
             )
 
-    def _decoders(self) -> list[Any]:
-        return list(self.components)
+    def _backends(self) -> Sequence[Backend]:
+        return _AroundLines(GpuKernels.name), CPU_KERNELS, TENSOR_OPERATIONS
 
-    def _gpu_obstacle(self) -> str | None:
-        return next(filter(None, (each._gpu_obstacle() for each in self._decoders())), None)
+    def _backend(self, call: Call) -> Backend:
+        """The decoders of the lines choose, and the loop works on what they take."""
+        if call.gradients and not self.differentiable:
+            return super()._backend(call)
+        rows, columns = (self._component(half)._backend(call) for half in (0, 1))
+        on_arrays = rows.on_arrays(call) and columns.on_arrays(call)
+        return CPU_KERNELS if on_arrays else _AroundLines(rows.name)
 
-    def _passes_self_check(self, device: torch.device) -> bool:
-        return all(component._passes_self_check(device) for component in self._decoders())
-
-    def _choose_backend(self, llr: Tensor) -> str:
-        """The GPU kernels are the components'. Between their calls the loop works on tensors."""
-        backend = super()._choose_backend(llr)
-        return "tensor" if backend == "triton" else backend
+    def _component(self, half: int) -> Any:
+        return self.components[half % len(self.components)]
 
     def _decode_kernel(self, llr: Tensor) -> DecodeResult:
         weights = for_kernel(self.extrinsic_weight)
-        backend = _Backend(
-            np, weights, self._check_arrays, _put_rows, torch.from_numpy, Tensor.numpy
-        )
-        return self._rescaled(llr.numpy(), partial(self._iterate, backend))
+        arrays = _Arrays(np, weights, self._check_arrays, _put_rows, torch.from_numpy, Tensor.numpy)
+        return self._rescaled(llr.numpy(), partial(self._iterate, arrays))
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
         if self.early_stop:
@@ -140,18 +143,18 @@ class ProductDecoder(Decoder):
             # Even a batch that stops early gives every parameter a gradient, if only of zero.
             llr = llr + 0 * torch.cat([each.flatten() for each in self._weights()]).sum().to(llr)
         weights = for_tensor(self.extrinsic_weight, llr).unbind()
-        backend = _Backend(torch, weights, self._check_tensors, _copy_rows, _same, _same)
-        return self._rescaled(llr, partial(self._iterate, backend))
+        arrays = _Arrays(torch, weights, self._check_tensors, _copy_rows, _same, _same)
+        return self._rescaled(llr, partial(self._iterate, arrays))
 
-    def _iterate(self, backend: _Backend, channel: Values) -> DecodeResult:
-        xp, device = backend.xp, channel.device
+    def _iterate(self, arrays: _Arrays, channel: Values) -> DecodeResult:
+        xp, device = arrays.xp, channel.device
         active = xp.arange(len(channel), device=device)
         llr, told = 1 * channel, xp.zeros_like(channel)
         iterations, history = xp.zeros_like(active), []
         work = xp.zeros((len(channel), len(WORK_COUNTERS)), dtype=xp.int64, device=device)
         totals = 1 * work
         earlier: list[Values] = []
-        valid = solved = backend.is_codeword(channel)
+        valid = solved = arrays.is_codeword(channel)
 
         for half in range(2 * self.max_iterations):
             if self.early_stop and len(active):
@@ -161,18 +164,18 @@ class ProductDecoder(Decoder):
                 )
                 earlier = [x[unsolved] for x in earlier]
             if len(active):
-                posterior, said, spent = self._half_iteration(channel, told, half, backend)
+                posterior, said, spent = self._half_iteration(channel, told, half, arrays)
                 if self.momentum:
                     if half >= 2:  # The same lines spoke two half-iterations ago.
                         said = said + self.momentum * (earlier.pop(0) - said)
                     earlier.append(said)
                 # Nothing that is passed on may outweigh a known bit.
-                told = (backend.weights[half] * said).clip(-LLR_LIMIT / 2, LLR_LIMIT / 2)
-                solved = backend.is_codeword(posterior)
-                llr, valid = backend.put(llr, active, posterior), backend.put(valid, active, solved)
-                iterations = backend.put(iterations, active, xp.full_like(active, half // 2 + 1))
+                told = (arrays.weights[half] * said).clip(-LLR_LIMIT / 2, LLR_LIMIT / 2)
+                solved = arrays.is_codeword(posterior)
+                llr, valid = arrays.put(llr, active, posterior), arrays.put(valid, active, solved)
+                iterations = arrays.put(iterations, active, xp.full_like(active, half // 2 + 1))
                 totals = totals + spent
-                work = backend.put(work, active, totals)
+                work = arrays.put(work, active, totals)
             if self.keep_history and half % 2:
                 history.append(1 * llr)
 
@@ -182,21 +185,26 @@ class ProductDecoder(Decoder):
             fields["work"] = work
         if history:
             fields["history"] = xp.stack(history, 1)
-        return DecodeResult(**{name: backend.to_tensor(field) for name, field in fields.items()})
+        return DecodeResult(**{name: arrays.to_tensor(field) for name, field in fields.items()})
 
     def _half_iteration(
-        self, channel: Values, told: Values, half: int, backend: _Backend
+        self, channel: Values, told: Values, half: int, arrays: _Arrays
     ) -> tuple[Values, Values, Values]:
         """Decode the rows or the columns. Returns the LLRs, what they say, and the work."""
-        component = self.components[half % len(self.components)]
+        component = self._component(half)
         channel, told = self._to_lines(channel, half), self._to_lines(told, half)
-        result = component(backend.to_tensor(channel + told))
-        out = {name: backend.from_tensor(field) for name, field in tensors_of(result).items()}
+        lines = arrays.to_tensor(channel + told).flatten(0, 1)
+        call = Call.on(lines, component._weights())
+        result = decode_batch(component, component._backend(call), lines, call)
+        out = {
+            name: arrays.from_tensor(field.unflatten(0, channel.shape[:2]))
+            for name, field in tensors_of(result).items()
+        }
 
         passed = EXCHANGES[self.exchange](told, out["extrinsic"])
         if self.failure_weight != 1:
             valid = out["valid"].reshape(*passed.shape[:2], 1)
-            passed = backend.xp.where(valid, passed, self.failure_weight * passed)
+            passed = arrays.xp.where(valid, passed, self.failure_weight * passed)
         work = out["work"].sum(1) if "work" in out else 0
         return self._from_lines(out["llr"], half), self._from_lines(passed, half), work
 

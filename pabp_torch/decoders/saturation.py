@@ -42,7 +42,8 @@ def decode_rescaled(
     scaling = _compress(llr, checks)
 
     def expand(output: Tensor) -> Tensor:
-        own = _Scaling(*(x[:, None] for x in scaling)) if output.ndim == 3 else scaling
+        between = [1] * (output.ndim - 2)
+        own = _Scaling(*(x.reshape(x.shape[0], *between, x.shape[1]) for x in scaling))
         if isinstance(llr, Tensor):
             return _expand(output, own)
         return torch.from_numpy(_expand(output.numpy(), own))
@@ -69,7 +70,7 @@ def _compress(llr: Values, checks: int) -> _Scaling:
     The weak bits are the `checks` least reliable that are not erased. The strongest of them gets
     the `weak_level`.
     """
-    xp = torch if isinstance(llr, Tensor) else np
+    xp: Any = torch if isinstance(llr, Tensor) else np
     magnitudes = abs(llr)
     known = magnitudes >= KNOWN_LLR
     unerased = xp.where(magnitudes > 0, magnitudes, math.inf)
@@ -78,10 +79,10 @@ def _compress(llr: Values, checks: int) -> _Scaling:
     else:
         weakest = np.partition(unerased, checks - 1)[:, :checks]
     finite = xp.where(known, 0, llr)
-    largest = xp.amax(abs(finite), 1)[:, None]
-    weak = xp.minimum(xp.amax(weakest, 1)[:, None], largest)
+    largest = xp.amax(abs(finite), 1, keepdims=True)
+    weak = xp.minimum(xp.amax(weakest, 1, keepdims=True), largest)
     saturated = weak >= SATURATED
-    hard = (xp.amin(weakest, 1)[:, None] == largest) & ~saturated
+    hard = (xp.amin(weakest, 1, keepdims=True) == largest) & ~saturated
     # The least change makes a hard frame a soft one, so its scale has no derivative.
     unit = xp.where(hard, weak.detach() if xp is torch else weak, 1)
     scaled = finite / xp.where(saturated, weak, unit) * weak_level(llr.shape[1])

@@ -1,6 +1,6 @@
 """Schedules and check rules by name, in the forms that the back ends take."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,6 +20,12 @@ from pabp_torch.tensor.schedules.step import Schedule
 FULL_SCHEDULES = ("flooding", "layered", "shuffled")
 DYNAMIC_SCHEDULES = ("hybrid", "lrbp", "dp_rbp")
 SCHEDULES = (*FULL_SCHEDULES, "partial", "eflooding", *DYNAMIC_SCHEDULES)
+READERS = {
+    "edge_rule": ("partial",),
+    "threshold": ("partial", "eflooding"),
+    **dict.fromkeys(("min_residual", "max_steps", "stop_at"), DYNAMIC_SCHEDULES),
+}
+"""The schedules on which each of these options has an effect."""
 
 _ALL_STEPS = 2**30
 _EDGE_RULES: dict[str, dict[str, Any]] = {
@@ -46,47 +52,46 @@ class ScheduleForms(NamedTuple):
     """The tensor form never holds a whole matrix of messages."""
     steps: int = 0
     """The most steps of a dynamic schedule, each of which may look at all edges."""
-
-    @property
-    def has_tape(self) -> bool:
-        """Whether `new_kernel` takes a `tape`, from which the kernels find gradients."""
-        return self.name not in ("shuffled", *DYNAMIC_SCHEDULES)
+    has_backward: bool = False
+    """`new_kernel` takes a `tape`, and so does any GPU form, from which they find gradients."""
 
 
-def schedule_forms(
-    name: str,
-    *,
-    edge_rule: str = "paper",
-    threshold: float = 0.0,
-    min_residual: float = 0.0,
-    max_steps: int | None = None,
-) -> ScheduleForms:
+def schedule_forms(name: str, settings: Mapping[str, Any]) -> ScheduleForms:
+    """`settings` are a decoder's options, of which each schedule reads its own."""
     _checks.choice("schedule", name, SCHEDULES)
-    _checks.choice("edge_rule", edge_rule, _EDGE_RULES)
-    threshold = _checks.number("threshold", threshold, 0)
-    min_residual = _checks.number("min_residual", min_residual, 0, 10)
-    steps = _checks.integer(
-        "max_steps", _ALL_STEPS if max_steps is None else max_steps, 1, _ALL_STEPS
-    )
     options: dict[str, Any]
     new_kernel: Callable[..., Any]
     if name in ("flooding", "layered"):
         by_rows = name == "layered"
         options, tensor = {"layered": by_rows}, layered if by_rows else flooding
         new_kernel = partial(new_row_pass, **options)
-        return ScheduleForms(name, new_kernel, tensor, ("rows", options), by_rows)
+        return ScheduleForms(
+            name, new_kernel, tensor, ("rows", options), by_rows, has_backward=True
+        )
     if name == "shuffled":
         return ScheduleForms(name, new_shuffled, shuffled)
     if name in ("partial", "eflooding"):
-        options = _EDGE_RULES[edge_rule] if name == "partial" else _EFLOODING
-        options = {**options, "threshold": threshold}
+        options = _EDGE_RULES[settings["edge_rule"]] if name == "partial" else _EFLOODING
+        options = {**options, "threshold": float(settings["threshold"])}
         new_kernel = partial(new_partial, **options)
-        return ScheduleForms(name, new_kernel, Partial(**options), ("partial", options))
-    limits = {"min_residual": min_residual, "max_steps": steps}
+        return ScheduleForms(
+            name, new_kernel, Partial(**options), ("partial", options), has_backward=True
+        )
+    steps = int(settings["max_steps"] or _ALL_STEPS)
+    limits = {"min_residual": float(settings["min_residual"]), "max_steps": steps}
     options, gpu = {"order": name, **limits}, ("hybrid", limits) if name == "hybrid" else None
     return ScheduleForms(
         name, partial(new_dynamic, **options), Dynamic(**options), gpu, steps=steps
     )
+
+
+def check_settings(settings: Mapping[str, Any]) -> None:
+    _checks.choice("edge_rule", settings["edge_rule"], _EDGE_RULES)
+    _checks.number("threshold", settings["threshold"], 0)
+    _checks.number("min_residual", settings["min_residual"], 0, 10)
+    _checks.choice("stop_at", settings["stop_at"], ("plausible", "first"))
+    if settings["max_steps"] is not None:
+        _checks.integer("max_steps", settings["max_steps"], 1, _ALL_STEPS)
 
 
 class RuleForms(NamedTuple):

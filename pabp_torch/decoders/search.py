@@ -1,20 +1,22 @@
 """Decoders that list codewords, return the most likely one, and say how sure they are."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from torch import Tensor
 
 from pabp_torch import _checks
 from pabp_torch._constants import LIST_MARGIN, WEIGHTS
-from pabp_torch._device import constant
+from pabp_torch._device import constant, is_differentiated
 from pabp_torch.codes import AlgebraicCode, Code, LinearCode
 from pabp_torch.codes.spectrum import log_spectrum, random_spectrum
-from pabp_torch.decoders.assistance import NO_ALGEBRA, OUTLIERS, Assistance
-from pabp_torch.decoders.inputs import is_differentiated
+from pabp_torch.decoders.assistance import NO_ALGEBRA, Assistance
+from pabp_torch.decoders.backends import TENSOR_OPERATIONS, Backend
 from pabp_torch.decoders.iterative import MAX_ITERATIONS
-from pabp_torch.decoders.listing import GRADIENT_PLACES, ListDecoder
+from pabp_torch.decoders.listing import GRADIENT_PLACES, LIST_KERNELS, ListDecoder
 from pabp_torch.decoders.perturbation import no_draws
 from pabp_torch.decoders.result import DecodeResult
 from pabp_torch.decoders.schedules import rule_forms, schedule_forms
@@ -45,23 +47,11 @@ class OrderedStatistics(ListDecoder):
         order: The most flips. From `k_bits` up, every codeword is tried.
     """
 
-    def __init__(
-        self,
-        code: Code,
-        *,
-        order: int = 2,
-        candidates: int = 0,
-        min_confidence: float = 0.0,
-        llr_sign: str = "p0/p1",
-        backend: str = "auto",
-    ) -> None:
-        super().__init__(
-            code,
-            candidates=candidates,
-            min_confidence=min_confidence,
-            llr_sign=llr_sign,
-            backend=backend,
-        )
+    _defaults = "osd"
+
+    def __init__(self, code: Code, **options: Any) -> None:
+        super().__init__(code, **options)
+        order = self.options["order"]
         k_bits = self.decoded_code.k_bits
         self.order = min(_checks.integer("order", order, 0), k_bits)
         patterns = 0
@@ -74,6 +64,9 @@ class OrderedStatistics(ListDecoder):
                 )
         self._patterns = patterns
 
+    def _backends(self) -> Sequence[Backend]:
+        return LIST_KERNELS, TENSOR_OPERATIONS
+
     def _tensor_elements(self) -> int:
         rows, n_bits = self.decoded_code.independent_checks.shape
         return max((rows + 63) // 64 * 64 * max(n_bits, 32), super()._tensor_elements())
@@ -85,6 +78,7 @@ class OrderedStatistics(ListDecoder):
         return output._asdict()
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
+        llr = llr.cpu() if llr.is_mps else llr  # The masses need float64, which MPS lacks.
         checks = constant(self.decoded_code.independent_checks, llr)
         places = max(self._wanted, GRADIENT_PLACES if is_differentiated(llr) else 1)
         constants = checks, constant(self._densities, llr), self.order, self._wanted, places
@@ -104,33 +98,16 @@ class MaximumLikelihood(ListDecoder):
             which sharpens the soft output.
     """
 
-    backends = ("kernel",)
+    _defaults = "ml"
 
-    def __init__(
-        self,
-        code: Code,
-        *,
-        max_patterns: int = 1_000_000,
-        tolerance: float = 0.0,
-        margin: float = 0.0,
-        candidates: int = 0,
-        min_confidence: float = 0.0,
-        llr_sign: str = "p0/p1",
-        backend: str = "auto",
-    ) -> None:
-        super().__init__(
-            code,
-            candidates=candidates,
-            min_confidence=min_confidence,
-            llr_sign=llr_sign,
-            backend=backend,
-        )
+    def __init__(self, code: Code, **options: Any) -> None:
+        super().__init__(code, **options)
+        options = self.options
         self._strategy = ordered.MaximumLikelihood(
-            max_patterns=_checks.integer("max_patterns", max_patterns, 0, 10**12),
-            tolerance=_checks.number("tolerance", tolerance, 0, 1),
-            margin=_checks.number("margin", margin, 0, LIST_MARGIN),
+            max_patterns=_checks.integer("max_patterns", options["max_patterns"], 0, 10**12),
+            tolerance=_checks.number("tolerance", options["tolerance"], 0, 1),
+            margin=_checks.number("margin", options["margin"], 0, LIST_MARGIN),
         )
-        self.revision = 2 if tolerance else self.revision
 
     def _search(self, llr: np.ndarray, listing: Listing) -> dict[str, np.ndarray]:
         new_found = partial(self._new_found, listing)
@@ -161,45 +138,25 @@ class SearchingBP(ListDecoder):
         seed: For the perturbations, which all frames share.
     """
 
-    backends = ("kernel",)
     proves = False
+    _defaults = "pabp_osd"
 
-    def __init__(
-        self,
-        code: Code,
-        *,
-        max_iterations: int = 12,
-        list_size: int | None = None,
-        tolerance: float = 1e-4,
-        restart_after: int = 2,
-        perturbation: float = 0.35,
-        damping: float = 1.0,
-        rho: int | None = None,
-        hard_assist: bool = True,
-        outliers: float = OUTLIERS,
-        seed: int = 0,
-        candidates: int = 0,
-        min_confidence: float = 0.0,
-        llr_sign: str = "p0/p1",
-        backend: str = "auto",
-    ) -> None:
-        super().__init__(
-            code,
-            candidates=candidates,
-            min_confidence=min_confidence,
-            llr_sign=llr_sign,
-            backend=backend,
+    def __init__(self, code: Code, **options: Any) -> None:
+        super().__init__(code, **options)
+        options = self.options
+        list_size, rho = options["list_size"], options["rho"]
+        iterations = _checks.integer("max_iterations", options["max_iterations"], 1, MAX_ITERATIONS)
+        restart_after = _checks.integer(
+            "restart_after", options["restart_after"], 1, MAX_ITERATIONS
         )
-        iterations = _checks.integer("max_iterations", max_iterations, 1, MAX_ITERATIONS)
-        restart_after = _checks.integer("restart_after", restart_after, 1, MAX_ITERATIONS)
-        random = np.random.default_rng(_checks.integer("seed", seed, 0))
+        random = np.random.default_rng(_checks.integer("seed", options["seed"], 0))
         shape = (iterations // restart_after, padded(self.decoded_code.n_bits))
-        deviation = _checks.number("perturbation", perturbation, 0, 1)
+        deviation = _checks.number("perturbation", options["perturbation"], 0, 1)
         if list_size is None:
             list_size = min(max(1024 * self.decoded_code.n_bits, 2**16), 2**21)
         self._strategy = Strategy(
             list_size=_checks.integer("list_size", list_size, 1, MAX_LIST_SIZE),
-            tolerance=_checks.number("tolerance", tolerance, 0, 1),
+            tolerance=_checks.number("tolerance", options["tolerance"], 0, 1),
             clean=_clean_channel(self.decoded_code),
             restart_after=restart_after,
             perturbations=np.exp(deviation * random.standard_normal(shape, np.float32)),
@@ -212,17 +169,24 @@ class SearchingBP(ListDecoder):
             adapt=True,
             local_iterations=1,
             min_iterations=0,
-            damping=np.full(iterations, _checks.number("damping", damping, 0, 1), np.float32),
+            damping=np.full(
+                iterations, _checks.number("damping", options["damping"], 0, 1), np.float32
+            ),
             message_weight=np.ones(iterations, np.float32),
             edge_weights=np.zeros((iterations, 0, 0), np.float32),
             selection=Selection(rho, none),
             neighbours=none,
         )
         algebraic = isinstance(self.decoded_code, AlgebraicCode)
-        assisted = _checks.flag("hard_assist", hard_assist) and algebraic
-        outliers = _checks.number("outliers", outliers, 0, 1)
+        assisted = _checks.flag("hard_assist", options["hard_assist"]) and algebraic
+        outliers = _checks.number("outliers", options["outliers"], 0, 1)
         self._assistance = Assistance(self.decoded_code, outliers) if assisted else None
-        self.revision = 2
+        if not algebraic:
+            self._warn_if_given("for a code that is given only by its matrix", "hard_assist")
+        if not assisted:
+            self._warn_if_given("without the algebraic decoder", "outliers")
+        if restart_after >= iterations:
+            self._warn_if_given("without a restart", "perturbation", "seed")
 
     def _search(self, llr: np.ndarray, listing: Listing) -> dict[str, np.ndarray]:
         n_bits = llr.shape[1]
@@ -242,7 +206,7 @@ class SearchingBP(ListDecoder):
             iteration.new_input(llr, llr),
             self._plan,
             rule_forms("sum-product").kernel,
-            lambda: (schedule_forms("layered").new_kernel(self._matrix, n_bits), new_judge()),
+            lambda: (schedule_forms("layered", {}).new_kernel(self._matrix, n_bits), new_judge()),
             extra_work=self._strategy.list_size * _WORK_PER_SET,
         )
         return {"bits": output.bits, "llr": output.llr, "iterations": output.iterations}

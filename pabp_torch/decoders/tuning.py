@@ -1,50 +1,61 @@
-"""The options that a product decoder's preset leaves as `derived`, from the code's components.
+"""The options that are computed: a product decoder's `derived` ones, and the `auto` damping.
 
-docs/product-codes.md gives the reasons, and the grid of codes on which they were checked.
+docs/product-codes.md and docs/decoders.md give the reasons, and the grids that checked them.
 """
 
-import copy
 import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from pabp_torch.codes import Code, ProductCode
 
-DERIVED = "derived"
-EXACT_CHECKS = 11
-"""Up to so many checks, the trellis of a line takes no longer than a search."""
-
 _SHORT_BITS, _FEW_CHECKS = 32, 6
-# Tuned on eBCH(32,26) squared. Revision 1 used them on every code.
-_BASE: dict[str, dict[str, Any]] = {
-    "tab": {
-        "extrinsic_weight": [0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9],
-        "failure_weight": 1.0,
-    },
-    "chase_pyndiah": {"test_bits": 5, "extrinsic_weight": 0.55},
+_SEARCHED_CHECKS = 11
+"""Beyond so many checks, `turbo_map` searches its lines unless it is told otherwise."""
+_LIMITS = (1, 2, 3, 5, 10, 50)
+_DAMPINGS = {
+    **dict.fromkeys(("flooding", "eflooding"), (1, 0.8, 0.43, 0.26, 0.17, 0.12)),
+    "layered": (1, 0.8, 0.62, 0.42, 0.24, 0.14),
+    "partial": (1, 0.8, 0.55, 0.35, 0.17, 0.12),
+    "shuffled": (1, 1, 1, 0.95, 0.65, 0.3),
+    "hybrid": (1, 0.8, 0.78, 0.65, 0.55, 0.12),
+    **dict.fromkeys(("lrbp", "dp_rbp"), (1, 1, 0.95, 0.8, 0.45, 0.12)),
 }
+"""The best constant for each of these numbers of matrices, at the presets' message weights."""
 
 
-def derive(name: str, code: Code, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The values for those of `options` that are DERIVED."""
-    wanted = [key for key, value in options.items() if isinstance(value, str) and value == DERIVED]
-    if not wanted or not isinstance(code, ProductCode):
-        return {}
-    values = _values(name, code)
-    return {key: values[key] for key in wanted if key in values}
+def is_derived(value: object) -> bool:
+    return isinstance(value, str) and value == "derived"
 
 
-def revision(name: str, derived: Mapping[str, Any]) -> int:
-    """2 if a `derived` value is not the one that revision 1 had."""
-    return 1 + any(value != _BASE.get(name, derived)[key] for key, value in derived.items())
+def derive(preset: str, code: Code, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The values for those of `options` that are to be computed."""
+    if isinstance(code, ProductCode):
+        values = _product_values(preset, code)
+        return {key: x for key, x in values.items() if is_derived(options[key])}
+    if options.get("damping") == "auto" and "schedule" in options:
+        return {"damping": auto_damping(options)}
+    return {}
 
 
-def _values(name: str, code: ProductCode) -> dict[str, Any]:
+def auto_damping(options: Mapping[str, Any]) -> float:
+    """The constant damping that suits a BP decoder's limit. Bad options are refused later."""
+    limit, local = options["max_iterations"], options.get("local_iterations", 0)
+    if not all(isinstance(x, int | float) and 1 <= x < math.inf for x in (limit, local)):
+        return 1.0  # On a fixed matrix the damping scales only the output.
+    dampings = _DAMPINGS.get(str(options["schedule"]), _DAMPINGS["layered"])
+    log = np.interp(math.log(math.ceil(limit / local)), np.log(_LIMITS), np.log(dampings))
+    return round(math.exp(log), 2)
+
+
+def _product_values(name: str, code: ProductCode) -> dict[str, Any]:
     lines = code.rows, code.columns
     checks = max(line.n_bits - line.k_bits for line in lines)
     lengths = [line.n_bits for line in lines]
     if name == "turbo_map":
-        if checks > EXACT_CHECKS:
+        if checks > _SEARCHED_CHECKS:
             # A search's estimates are cautious, and jump as its list changes.
             return {"extrinsic_weight": 1.05, "momentum": 0.5}
         # The shorter the lines, the sooner a bit hears its own opinion back.
@@ -58,4 +69,8 @@ def _values(name: str, code: ProductCode) -> dict[str, Any]:
         # Flipping single bits also takes more tries to mend a long symbol.
         test_bits = min(max((checks + 1) // 2, 2 * code.symbol_bits), 10, *lengths)
         return {"test_bits": test_bits, "extrinsic_weight": 0.6 if code.symbol_bits == 1 else 0.45}
-    return copy.deepcopy(_BASE.get(name, {}))
+    # Tuned on eBCH(32,26) squared.
+    if name == "tab":
+        rising = [0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9]
+        return {"extrinsic_weight": rising, "failure_weight": 1.0}
+    return {"test_bits": 5, "extrinsic_weight": 0.55} if name == "chase_pyndiah" else {}

@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from pabp_torch import _checks
+from pabp_torch._warn import warn
 from pabp_torch.codes import Code
 from pabp_torch.decoders.base import Decoder
-from pabp_torch.decoders.presets import get_decoder
+from pabp_torch.decoders.presets import build, get_decoder
 from pabp_torch.decoders.product import MAX_ITERATIONS, ProductDecoder
+
+_SHORTCUTS = ("rho", "damping", "seed", "hard_assist", "order", "checkpoint")
 
 
 class TurboDecoder(ProductDecoder):
@@ -26,47 +29,32 @@ class TurboDecoder(ProductDecoder):
         options: Those of `ProductDecoder`.
     """
 
-    def __init__(
-        self,
-        code: Code,
-        *,
-        component: str | Mapping[str, Any] = "layered_pabp",
-        component_options: Mapping[str, Any] | None = None,
-        local_iterations: int | None = None,
-        rho: int | None = None,
-        damping: Any = None,
-        seed: int | None = None,
-        hard_assist: bool | None = None,
-        order: int | None = None,
-        checkpoint: bool | None = None,
-        **options: Any,
-    ) -> None:
+    _defaults = "shared/turbo"
+
+    def __init__(self, code: Code, **options: Any) -> None:
         super().__init__(code, **options)
+        options = self.options
+        component, local_iterations = options["component"], options["local_iterations"]
         if local_iterations is not None:
             local_iterations = _checks.integer("local_iterations", local_iterations, 1)
-        shortcuts = {
-            "local_iterations": local_iterations,
-            "max_iterations": local_iterations,
-            "rho": rho,
-            "damping": damping,
-            "seed": seed,
-            "hard_assist": hard_assist,
-            "order": order,
-            "checkpoint": checkpoint,
-        }
+        shortcuts = {key: options[key] for key in _SHORTCUTS}
+        shortcuts |= dict.fromkeys(("local_iterations", "max_iterations"), local_iterations)
         chosen = (
             {"name": component} if isinstance(component, str) else _mapping("component", component)
         )
         if local_iterations is not None and isinstance(chosen.get("damping"), list):
             chosen["damping"] = chosen["damping"][-1]  # That of the only matrix left.
         chosen |= {key: value for key, value in shortcuts.items() if value is not None}
-        if component_options is not None:
-            chosen |= _mapping("component_options", component_options)
+        if options["component_options"] is not None:
+            chosen |= _mapping("component_options", options["component_options"])
         if "name" not in chosen:
             raise ValueError("component needs the key name, as in {name: osd, order: 1}.")
         name = chosen.pop("name")
-        chosen |= {"llr_sign": "p0/p1", "backend": self.backend}
-        self._use(self._build_components(name, chosen))
+        own = {"llr_sign": "p0/p1", "backend": self.backend}
+        for key in own:
+            if chosen.get(key, own[key]) != own[key]:
+                warn(f"The component's {key} has no effect; give it to {self.name} itself.")
+        self._use(self._build_components(name, chosen | own))
 
     def _build_components(self, name: str, chosen: dict[str, Any]) -> list[Decoder]:
         """One for each half-iteration, with its own random picks and its own parameters."""
@@ -83,7 +71,7 @@ class TurboDecoder(ProductDecoder):
         for half in range(2 * self.max_iterations):
             if "seed" in plain.options:
                 options["seed"] = 2 * MAX_ITERATIONS * plain.options["seed"] + half
-            components.append(get_decoder(name, self._line_codes[half % 2], **options))
+            components.append(build(name, self._line_codes[half % 2], options))
         return components
 
 

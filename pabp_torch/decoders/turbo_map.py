@@ -4,12 +4,12 @@ from typing import Any
 
 from pabp_torch import _checks
 from pabp_torch.codes import Code
+from pabp_torch.decoders.backends import TENSOR_OPERATIONS
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.exact import MaximumPosterior
-from pabp_torch.decoders.factors import Factor
+from pabp_torch.decoders.options import Preset
 from pabp_torch.decoders.product import ProductDecoder
 from pabp_torch.decoders.search import OrderedStatistics, SearchingBP
-from pabp_torch.decoders.tuning import EXACT_CHECKS
 
 _EXTRINSIC_LIMIT = 30.0
 
@@ -26,33 +26,28 @@ class TurboPosterior(ProductDecoder):
         options: Those of `ProductDecoder`.
     """
 
-    has_gpu_kernel = False
+    _defaults = "turbo_map"
 
-    def __init__(
-        self,
-        code: Code,
-        *,
-        max_iterations: int = 20,
-        extrinsic_weight: Factor = 0.7,
-        exact_checks: int = EXACT_CHECKS,
-        list_size: int = 128,
-        **options: Any,
-    ) -> None:
-        super().__init__(
-            code, max_iterations=max_iterations, extrinsic_weight=extrinsic_weight, **options
-        )
-        self._exact_checks = _checks.integer("exact_checks", exact_checks, 0)
-        self._list_size = _checks.integer("list_size", list_size, 1)
-        self._use([self._component(line) for line in self._line_codes])
-        self.compresses, self.revision = True, 1
+    def __init__(self, code: Code, **options: Any) -> None:
+        super().__init__(code, **options)
+        exact_checks = _checks.integer("exact_checks", self.options["exact_checks"], 0)
+        _checks.integer("list_size", self.options["list_size"], 1)
+        exact = [line.n_bits - line.k_bits <= exact_checks for line in self._line_codes]
+        self._use([*map(self._line_decoder, self._line_codes, exact)])
+        self._rescales = True
+        if all(exact):
+            self._warn_if_given("where all lines are decoded exactly", "list_size")
 
-    def _component(self, line: Any) -> Decoder:
-        if line.n_bits - line.k_bits <= self._exact_checks:
-            return MaximumPosterior(line, extrinsic_limit=_EXTRINSIC_LIMIT, backend=self.backend)
+    def _line_decoder(self, line: Code, exact: bool) -> Decoder:
+        changes: dict[str, Any] = {"backend": self.backend}
+        if exact:
+            changes["extrinsic_limit"] = _EXTRINSIC_LIMIT
+            return MaximumPosterior(line, _preset=Preset(changes=changes))
         search: OrderedStatistics | SearchingBP
-        if self.backend == "tensor":
-            search = OrderedStatistics(line, backend="tensor")
+        if self.backend == TENSOR_OPERATIONS.name:  # Only this search has that back end.
+            search = OrderedStatistics(line, **changes)
         else:
-            search = SearchingBP(line, max_iterations=1, list_size=self._list_size, outliers=0)
+            changes |= {"max_iterations": 1, "list_size": self.options["list_size"], "outliers": 0}
+            search = SearchingBP(line, _preset=Preset(changes=changes))
         search.decisive = False
         return search

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from pabp_torch import _checks
+from pabp_torch._constants import SATURATED
 from pabp_torch.codes.bits import as_bits
 from pabp_torch.simulation.foreign import ForeignChannel
 
@@ -43,9 +44,11 @@ class Channel:
         return {"channel": self.name, "llr_bits": self.llr_bits, "llr_limit": limit}
 
     @property
-    def top_level(self) -> float:
-        """The quantizer's largest output; 0 without one."""
-        return 0.0 if self.llr_bits is None else self.llr_limit * (1 - 2.0**-self.llr_bits)
+    def kind_of_llrs(self) -> str | None:
+        """At any Eb/N0: "saturated", "hard" or neither; see decoders/saturation.py."""
+        if self.llr_bits and self.llr_limit * (1 - 2.0**-self.llr_bits) >= SATURATED:
+            return "saturated"
+        return "hard" if self.llr_bits == 1 or (self.name == "bsc" and not self.own) else None
 
     def quantize(self, llr: Any) -> Any:
         """Each LLR of an array or tensor as the middle of one of 2^llr_bits equal steps."""

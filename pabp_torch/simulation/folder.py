@@ -1,7 +1,7 @@
 """A sweep's points, and its output folder: the lock, the saved counts and the kept failures."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import filelock
@@ -9,15 +9,11 @@ import numpy as np
 
 from pabp_torch._paths import atomic_write, remove_drafts
 from pabp_torch.simulation.archive import set_aside
-from pabp_torch.simulation.identity import (
-    completed,
-    differences,
-    identity_of,
-    may_have_saturated,
-    supersedes,
-)
+from pabp_torch.simulation.fingerprints import fingerprints
+from pabp_torch.simulation.identity import identity_of
 from pabp_torch.simulation.monte_carlo import Point
 from pabp_torch.simulation.results import RESULTS_FILE, Row, result_row, write_rows
+from pabp_torch.simulation.resuming import difference_from, is_outdated
 from pabp_torch.simulation.state import STATE_FILE, State, load_state, save_state
 from pabp_torch.simulation.worker import Worker
 
@@ -68,7 +64,9 @@ class Ledger:
 class SweepFolder(Ledger):
     """A ledger on disk, with the points of earlier runs. Use it while `locked`."""
 
-    def __init__(self, path: Path, worker: Worker, label: str) -> None:
+    def __init__(
+        self, path: Path, worker: Worker, label: str, levels: Sequence[float] = (0.0,)
+    ) -> None:
         super().__init__(worker, label)
         self.path = path
         self.archive: Path | None = None
@@ -76,32 +74,37 @@ class SweepFolder(Ledger):
         self._identity = identity_of(worker, label)
         self._failures_saved: dict[float, int] = {}
         if (path / STATE_FILE).exists():
-            self._resume(load_state(path))
+            self._resume(load_state(path), levels)
         elif (path / RESULTS_FILE).exists():
             raise ValueError(
                 f"{path} holds a {RESULTS_FILE} but no {STATE_FILE} to go on from. "
                 "Choose another output_dir."
             )
-
-    def _resume(self, state: State) -> None:
-        stored = completed(state.identity, self._identity, self._worker.decoder)
-        levels = [point.ebn0_db for point in state.points]
-        saturated = "revision" not in state.identity and may_have_saturated(self._worker, levels)
-        if supersedes(self._identity, stored) or (
-            saturated and not differences(stored, self._identity)
-        ):
-            self.archive = set_aside(self.path, stored["revision"])
-        elif changes := differences(stored, self._identity):
-            raise ValueError(
-                f"{self.path} holds a different sweep: {changes}. Choose another output_dir."
-            )
         else:
-            self.backend = state.backend
-            self._points = {point.ebn0_db: point for point in state.points}
+            self._fingerprints, _ = fingerprints(worker, levels, {})
+
+    def _resume(self, state: State, levels: Sequence[float]) -> None:
+        worker, identity = self._worker, self._identity
+        difference = difference_from(state, worker, identity)
+        if not difference and is_outdated(state, worker, identity):
+            self.archive = set_aside(self.path, state.identity.get("revision", 1))
+            self._fingerprints, _ = fingerprints(worker, levels, {})
+            return
+        if not difference:
+            self._fingerprints, other = fingerprints(worker, levels, state.fingerprints)
+            difference = f"the {other} has the same name, but gives other output" if other else ""
+        if difference:
+            raise ValueError(
+                f"{self.path} holds a different sweep: {difference}. Choose another output_dir."
+            )
+        self.backend = state.backend
+        self._points = {point.ebn0_db: point for point in state.points}
 
     def save(self) -> None:
         if self._points:
-            save_state(self.path, State(self._identity, self.backend, self.points))
+            save_state(
+                self.path, State(self._identity, self.backend, self.points, self._fingerprints)
+            )
             write_rows(self.path / RESULTS_FILE, map(self.row, self.points))
 
     def save_failures(self) -> None:

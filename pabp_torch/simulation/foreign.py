@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import inspect
+import itertools
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -12,13 +13,20 @@ import torch
 from torch import Tensor, nn
 
 from pabp_torch._deadline import Overtime
+from pabp_torch._device import on_the_cpu
 from pabp_torch.codes import Code
+from pabp_torch.decoders.backends import Backend, Call
 from pabp_torch.decoders.base import Decoder
+from pabp_torch.decoders.inputs import inspect_values
 from pabp_torch.decoders.result import DecodeResult, transform
 
 
 class ForeignError(ValueError):
     """A user's decoder or channel raised, or returned what it must not."""
+
+
+class _Foreign(Backend):
+    name = "foreign"
 
 
 class ForeignDecoder(Decoder):
@@ -41,8 +49,8 @@ class ForeignDecoder(Decoder):
         self.module = _module_of(decode)
         self._decode_frames = functools.partial(decode)
 
-    def backend_for(self, device: torch.device | str) -> str:
-        return "foreign"
+    def _backend(self, call: Call) -> Backend:
+        return _Foreign()
 
     def forward(self, llr: Tensor) -> DecodeResult:
         who = f"Your decoder {self.name}"
@@ -81,9 +89,9 @@ class ForeignChannel:
     def __call__(self, sent: np.ndarray, ebn0_db: float, rate: float, seed: int) -> np.ndarray:
         """The float32 LLRs of the words `sent`, which the same `seed` gives again."""
         who = f"Your channel {self.name}"
-        arguments = torch.tensor(sent), ebn0_db, rate
+        arguments = torch.from_numpy(sent.copy()), ebn0_db, rate
         generator = torch.Generator().manual_seed(seed)
-        with blamed_on(who), torch.no_grad(), torch.random.fork_rng(devices=[]):
+        with blamed_on(who), torch.no_grad(), torch.random.fork_rng(devices=[]), on_the_cpu():
             # For a channel that forgets to pass the generator on.
             torch.default_generator.manual_seed(seed ^ 2**31)
             if self._takes_position:
@@ -91,10 +99,11 @@ class ForeignChannel:
             else:
                 result = self._send(*arguments, generator=generator)
         llr = _as_tensor(who, result, torch.Size(sent.shape), "LLRs")
-        if llr.dtype in (torch.bool, torch.uint8):
+        if not llr.dtype.is_signed:
             raise ForeignError(f"{who} returned bits, not LLRs; give 1 - 2.0 * bits.")
         if llr.isnan().any():
             raise ForeignError(f"{who} returned NaN; use 0 for an unknown bit.")
+        inspect_values(llr)
         return llr.to("cpu", torch.float32).numpy().copy()
 
 
@@ -110,6 +119,12 @@ def blamed_on(who: str) -> Iterator[None]:
         theirs = [frame for frame in frames if "site-packages" not in frame.filename] or frames
         place = f" ({theirs[-1].filename}, line {theirs[-1].lineno})" if theirs else ""
         raise ForeignError(f"{who} raised {type(error).__name__}: {error}{place}") from error
+
+
+def device_of(module: nn.Module) -> torch.device:
+    """Where its weights are, or the CPU if it has none."""
+    weights = itertools.chain(module.parameters(), module.buffers())
+    return next((values.device for values in weights), torch.device("cpu"))
 
 
 def name_of(function: Any) -> str:

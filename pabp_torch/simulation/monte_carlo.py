@@ -14,14 +14,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-import torch
 
 from pabp_torch.simulation.counts import Counts
 from pabp_torch.simulation.importance.mixture import densities_of
 from pabp_torch.simulation.importance.planner import next_stage
 from pabp_torch.simulation.importance.tally import Tally
 from pabp_torch.simulation.ranks import Ranks
-from pabp_torch.simulation.worker import Order, Report, Worker
+from pabp_torch.simulation.worker import Delivery, Order, Worker
 
 _GROWTH = 4
 _MEMORY = 0.9
@@ -93,10 +92,8 @@ class Pace:
 
     def __init__(self, worker: Worker, ranks: int, limits: Limits) -> None:
         self._limits = limits
-        # On these back ends a call's cost is mostly fixed, so tiny batches would be wasteful.
-        least = 64 if worker.backend in ("tensor", "triton") else torch.get_num_threads()
-        self._least = min(worker.largest_batch, least)
-        self._shortest = 4.0 if worker.backend == "tensor" else 0.5
+        self._least = min(worker.largest_batch, worker.backend.least_batch())
+        self._shortest = worker.backend.call_seconds
         self._caps = [self._least] * ranks
         # Sums and a maximum over the rounds so far, in which older rounds count for less.
         self._frames, self._seconds = np.zeros(ranks), np.full(ranks, 1e-6)
@@ -123,9 +120,9 @@ class Pace:
         ends = [-(-end * wanted // sum(shares)) for end in itertools.accumulate(shares)]
         return [stop - start for start, stop in itertools.pairwise([0, *ends])]
 
-    def learn(self, reports: list[Report]) -> None:
-        frames = [report.counts.frames for report in reports]
-        seconds = [report.seconds for report in reports]
+    def learn(self, deliveries: list[Delivery]) -> None:
+        frames = [delivery.counts.frames for delivery in deliveries]
+        seconds = [delivery.seconds for delivery in deliveries]
         self._frames = _MEMORY * self._frames + frames
         self._seconds = _MEMORY * self._seconds + np.maximum(seconds, 1e-6)
         self._lateness = max(_MEMORY * self._lateness, max(seconds) - self._planned)
@@ -156,30 +153,30 @@ def simulate(point: Point, limits: Limits, worker: Worker, ranks: Ranks) -> Iter
             seconds=limits.max_seconds and limits.max_seconds - point.seconds + GRACE_SECONDS,
             mixture=tuple(tally.shares.tolist()) if tally else None,
         )
-        reports = ranks.gather(worker.carry_out(ranks.broadcast(order), ranks.rank))
-        pace.learn(reports)
+        deliveries = ranks.gather(worker.carry_out(ranks.broadcast(order), ranks.rank))
+        pace.learn(deliveries)
         began, clock = clock, time.perf_counter()
-        seconds = clock - began - max(report.compile_seconds for report in reports)
-        counts, used = _usable_counts(order, reports)
+        seconds = clock - began - max(delivery.compile_seconds for delivery in deliveries)
+        counts, used = _usable_counts(order, deliveries)
         if tally:
-            for report in reports[:used]:
-                tally = functools.reduce(Tally.including, report.findings, tally)
+            for delivery in deliveries[:used]:
+                tally = functools.reduce(Tally.including, delivery.findings, tally)
         seconds = point.seconds + max(seconds, 1e-6)
         point = limits.judge(Point(point.ebn0_db, point.counts + counts, seconds, tally=tally))
         yield point
 
 
-def _usable_counts(order: Order, reports: list[Report]) -> tuple[Counts, int]:
+def _usable_counts(order: Order, deliveries: list[Delivery]) -> tuple[Counts, int]:
     """The round's counts, up to the rank in whose share the point ends or the time ran out, and
     the number of ranks that they are from.
 
     Only the first rank knew where to stop. Another's share is done again in the next round.
     """
-    counts, used = reports[0].counts, 1
-    for start, report in zip(order.bounds[1:], reports[1:], strict=False):
+    counts, used = deliveries[0].counts, 1
+    for start, delivery in zip(order.bounds[1:], deliveries[1:], strict=False):
         if order.bounds[0] + counts.frames < start:
             break
-        if order.enough and counts.frame_errors + report.counts.frame_errors >= order.enough:
+        if order.enough and counts.frame_errors + delivery.counts.frame_errors >= order.enough:
             break
-        counts, used = counts + report.counts, used + 1
+        counts, used = counts + delivery.counts, used + 1
     return dataclasses.replace(counts, failures=counts.failures[: order.keep]), used

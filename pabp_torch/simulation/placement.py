@@ -9,9 +9,10 @@ from typing import NamedTuple
 import torch
 
 from pabp_torch._deadline import Overtime, deadline
-from pabp_torch.simulation.foreign import ForeignDecoder
+from pabp_torch.decoders.backends import CpuKernels, GpuKernels
+from pabp_torch.simulation.foreign import ForeignDecoder, device_of
 from pabp_torch.simulation.ranks import choose_device
-from pabp_torch.simulation.worker import DeviceWorker, Worker
+from pabp_torch.simulation.worker import Worker
 
 _CPU = torch.device("cpu")
 _ENOUGH_SECONDS = 0.2
@@ -29,26 +30,25 @@ def place(worker: Worker, device: str, *, ebn0_db: float, resumed: str | None) -
     or for a new sweep, where it is faster at `ebn0_db`."""
     decoder = worker.decoder
     if isinstance(decoder, ForeignDecoder):
-        weights = itertools.chain(decoder.parameters(), decoder.buffers())
-        own = next((values.device for values in weights), _CPU)
-        return Placement(moved(worker, own if device == "auto" else choose_device(device)))
+        own = device_of(decoder) if device == "auto" else choose_device(device)
+        return Placement(moved(worker, own))
 
     target = accelerator() if device == "auto" else choose_device(device)
-    if decoder.backend == "triton":  # Asked for by name, it leaves the CPU nothing to offer.
+    if decoder.backend == GpuKernels.name:  # Asked for by name, it leaves the CPU nothing to offer.
         device = str(target)
     options, reason = [moved(worker, _CPU)], ""
-    if target != _CPU and not (device == "auto" and resumed == "kernel"):
+    if target != _CPU and not (device == "auto" and resumed == CpuKernels.name):
         on_device = moved(worker, target)
-        if on_device.backend == "kernel":
+        if on_device.backend.name == CpuKernels.name:
             reason = f"{decoder.name} has no kernel for {target}, so the sweep runs on the CPU."
         else:
             options = [*options * (device == "auto"), on_device]
     if resumed is not None:
-        kept = [option for option in options if option.backend == resumed]
-        if not kept and device == "auto":
+        kept = [option for option in options if option.backend.name == resumed]
+        if not kept and device == "auto" and resumed == GpuKernels.name:
             raise ValueError(
                 f"This sweep began on the {resumed} back end, which cannot run here. Go on where "
-                "it began, or give `pabp sweep` device=cpu: back ends differ only by rounding."
+                "it began, or give device=cpu: back ends differ only by rounding."
             )
         if not kept:
             return Placement(options[0], f"Going on with {_name(options[0])}, not {resumed}.")
@@ -70,9 +70,7 @@ def moved(worker: Worker, device: torch.device) -> Worker:
         # A foreign decoder moves only on request, and may not bear being copied.
         ours = not isinstance(decoder, ForeignDecoder)
         decoder = (copy.deepcopy(decoder) if ours else decoder).to(device)
-    fields = {field.name: getattr(worker, field.name) for field in dataclasses.fields(worker)}
-    kind = Worker if device == _CPU else DeviceWorker
-    return kind(**fields | {"decoder": decoder, "device": device})
+    return dataclasses.replace(worker, decoder=decoder, device=device)
 
 
 def frames_per_second(worker: Worker, ebn0_db: float) -> float:
@@ -110,4 +108,4 @@ def _faster(on_cpu: Worker, on_device: Worker, *, ebn0_db: float) -> Placement:
 
 
 def _name(worker: Worker) -> str:
-    return f"the {worker.backend} back end on {worker.device}"
+    return f"the {worker.backend.name} back end on {worker.device}"

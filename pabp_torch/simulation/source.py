@@ -2,7 +2,7 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -15,26 +15,26 @@ from pabp_torch.simulation.channel import Channel, bsc_reliability, llr_deviatio
 from pabp_torch.tensor import noise as tensor_noise
 from pabp_torch.tensor.streams import pcg64
 
+Values = TypeVar("Values", np.ndarray, Tensor)
+
 _LARGEST_GENERATOR = 1 << 22
 _BLOCK_LLRS = 1 << 16
 """A user's channel gets fixed blocks of frames of about this size, each with its own seed."""
 
 
-class Frames(NamedTuple):
-    sent: np.ndarray
+class Batch(NamedTuple, Generic[Values]):
+    """Frames as arrays, or as tensors on one device."""
+
+    sent: Values
     """[frames, n_bits] uint8."""
-    exact_llr: np.ndarray
+    exact_llr: Values
     """[frames, n_bits] float32, before the quantizer."""
-    llr: np.ndarray
+    llr: Values
     """[frames, n_bits] float32: what the decoder gets."""
 
 
-class DeviceFrames(NamedTuple):
-    """`Frames` as tensors on one device."""
-
-    sent: Tensor
-    exact_llr: Tensor
-    llr: Tensor
+def to_device(batch: Batch[np.ndarray], device: torch.device) -> Batch[Tensor]:
+    return Batch(*(torch.from_numpy(values).to(device) for values in batch))
 
 
 @dataclass(frozen=True)
@@ -49,23 +49,35 @@ class FrameSource:
     seed: int
     ebn0_db: float
 
-    def draw(self, start: int, stop: int) -> Frames:
+    def draw(self, start: int, stop: int) -> Batch[np.ndarray]:
         if self.channel.own is None:
             sent = self._sent(start, stop)
             llr = kernel_noise.transmit(sent, first=start, **self._noise)
         else:
-            size = max(1, _BLOCK_LLRS // self.code.n_bits)
-            blocks = [_own_block(self, n, size) for n in range(start // size, -(-stop // size))]
+            size = self._block_size
+            blocks = [_last_block(self, n) for n in range(start // size, -(-stop // size))]
             kept = slice(start % size, start % size + stop - start)
             sent, llr = (np.concatenate(parts)[kept] for parts in zip(*blocks, strict=True))
         if self._is_bsc:
             llr = np.copysign(np.float32(bsc_reliability(self._noise["deviation"])), llr)
-        return Frames(sent, llr, self.channel.quantize(llr))
+        return Batch(sent, llr, self.channel.quantize(llr))
 
-    def draw_on(self, device: torch.device, start: int, stop: int) -> DeviceFrames:
-        """The frames of `draw`, up to rounding, made on `device`."""
-        if self.channel.own is not None:  # Its generator must be the CPU's, for the same frames.
-            return DeviceFrames(*(torch.from_numpy(x).to(device) for x in self.draw(start, stop)))
+    def draw_on(self, device: torch.device, start: int, stop: int) -> Batch[Tensor]:
+        """The frames of `draw`, up to rounding, on `device`."""
+        # A user's channel must have the CPU's generator, for the same frames.
+        if device.type == "cpu" or self.channel.own is not None:
+            return to_device(self.draw(start, stop), device)
+        return self._draw_tensors(device, start, stop)
+
+    def own_block(self, number: int) -> tuple[np.ndarray, np.ndarray]:
+        """The words of one call of the user's channel, and its LLRs."""
+        assert self.channel.own is not None
+        sent = self._sent(number * self._block_size, (number + 1) * self._block_size)
+        # torch's generator uses 32 bits of a seed. Counting up keeps a point's blocks distinct.
+        seed = (self._noise["key"] + number) % 2**32
+        return sent, self.channel.own(sent, self.ebn0_db, self.code.rate, seed)
+
+    def _draw_tensors(self, device: torch.device, start: int, stop: int) -> Batch[Tensor]:
         state = self._message_stream(start).state["state"]
         words = pcg64(state["state"], state["inc"], (stop - start) * self._words, device)
         # Bytes go from the lowest, and the bits of a byte from the highest.
@@ -74,7 +86,7 @@ class FrameSource:
         llr = tensor_noise.transmit(sent, first=start, **self._noise)
         if self._is_bsc:
             llr = torch.full_like(llr, bsc_reliability(self._noise["deviation"])).copysign(llr)
-        return DeviceFrames(sent, llr, self.channel.quantize(llr))
+        return Batch(sent, llr, self.channel.quantize(llr))
 
     def side_stream(self, number: int) -> np.random.Generator:
         """Further random numbers, independent of the frames and of the other streams."""
@@ -83,6 +95,10 @@ class FrameSource:
     @property
     def _is_bsc(self) -> bool:
         return self.channel.own is None and self.channel.name == "bsc"
+
+    @property
+    def _block_size(self) -> int:
+        return max(1, _BLOCK_LLRS // self.code.n_bits)
 
     @property
     def _words(self) -> int:
@@ -110,13 +126,7 @@ class FrameSource:
         return _encode(self.code, raw.astype("<u8", copy=False).view(np.uint8))
 
 
-@functools.lru_cache(maxsize=1)
-def _own_block(source: FrameSource, number: int, size: int) -> tuple[np.ndarray, np.ndarray]:
-    assert source.channel.own is not None
-    sent = source._sent(number * size, (number + 1) * size)
-    # torch's generator uses 32 bits of a seed. Counting up keeps a point's blocks distinct.
-    seed = (source._noise["key"] + number) % 2**32
-    return sent, source.channel.own(sent, source.ebn0_db, source.code.rate, seed)
+_last_block = functools.lru_cache(maxsize=1)(FrameSource.own_block)
 
 
 def _encode(code: Code, messages: np.ndarray) -> np.ndarray:
@@ -129,4 +139,4 @@ def _encode(code: Code, messages: np.ndarray) -> np.ndarray:
 
 @functools.lru_cache(maxsize=1)
 def _table(code: Code) -> np.ndarray:
-    return encoding.encoding_table(code.encode(torch.eye(code.k_bits, dtype=torch.uint8)).numpy())
+    return encoding.encoding_table(code.G.numpy())

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pabp_torch._paths import atomic_write
+from pabp_torch._version import RELEASE, Release
 from pabp_torch.simulation.counts import CODEWORD_COUNTS, Counts
 from pabp_torch.simulation.importance import storage
 from pabp_torch.simulation.monte_carlo import Point
 
 STATE_FILE = "state.json"
-VERSION = 2
+VERSION = 3
 _FORMAT = "pabp-torch sweep"
 
 
@@ -20,10 +21,14 @@ class State(NamedTuple):
     backend: str | None
     """What decoded the frames; version 1 does not say."""
     points: list[Point]
+    fingerprints: dict[str, dict[str, float]]
+    """Of a user's decoder and channel; versions 1 and 2 have none."""
+    release: Release = RELEASE
+    """The one that has written it."""
 
 
 def save_state(folder: Path, state: State) -> None:
-    fields = {"identity": state.identity, "backend": state.backend}
+    fields = {key: value for key, value in state._asdict().items() if key != "points"}
     head = json.dumps({"format": _FORMAT, "version": VERSION, **fields}, indent=1)
     lines = ",\n".join(f"  {json.dumps(_entry(point))}" for point in state.points)
     with atomic_write(folder / STATE_FILE) as file:
@@ -44,7 +49,14 @@ def load_state(folder: Path) -> State:
             weighted = state["identity"].get("sampler") == "importance"
             if any(bool(point.tally) != weighted for point in points):
                 raise KeyError("tally")
-            return State(state["identity"], state.get("backend"), points)
+            major, minor = map(int, state["release"] if version > 2 else (0, version))
+            fingerprints = {
+                part: {key: float(value) for key, value in values.items()}
+                for part, values in state.get("fingerprints", {}).items()
+            }
+            return State(
+                state["identity"], state.get("backend"), points, fingerprints, (major, minor)
+            )
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise ValueError(
             f"{path} is damaged or not a sweep's state. Restore it, or choose another output_dir."

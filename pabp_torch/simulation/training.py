@@ -4,29 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 import torch
-from torch import Tensor
-from torch.nn.functional import softplus
 
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.iterative import IterativeDecoder
-from pabp_torch.decoders.presets import get_decoder
 from pabp_torch.decoders.product import ProductDecoder
 from pabp_torch.simulation import trial
+from pabp_torch.simulation.losses import LOSSES
 from pabp_torch.simulation.source import FrameSource
 
-LOSSES = ("frame", "bits")
 CONSTANT_DAMPINGS = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.7, 0.85, 1.0)
 _TEST_BATCH = 1 << 22
-
-
-def loss_of(llr: Tensor, sent: Tensor, kind: str) -> Tensor:
-    """The loss of output `llr` [batch, n], positive for 0, when `sent` [batch, n] was sent.
-
-    "bits" is the cross-entropy. "frame" is a smooth step on each frame's worst bit: a frame error
-    rate, on which a hopeless frame cannot outweigh many that could be saved.
-    """
-    against = llr * (2.0 * sent - 1)
-    return (softplus(against) if kind == "bits" else torch.sigmoid(2 * against.amax(1))).mean()
 
 
 def train(
@@ -44,12 +31,11 @@ def train(
     decay = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, steps)
     sign = -1 if decoder.llr_sign == "p1/p0" else 1
     for step in range(steps):
-        frames = source.draw(step * batch_size, (step + 1) * batch_size)
-        llr, sent = (torch.from_numpy(each).to(device) for each in (frames.llr, frames.sent))
+        sent, _, llr = source.draw_on(device, step * batch_size, (step + 1) * batch_size)
         # A frame that stops at its first codeword is right by a narrow margin, and the loss would
         # widen that with more damping than the hard frames can bear.
         stops_early, decoder.early_stop = decoder.early_stop, False
-        value = loss_of(sign * decoder(sign * llr).llr, sent, loss)
+        value = LOSSES[loss](sign * decoder(sign * llr).llr, sent)
         decoder.early_stop = stops_early
         optimizer.zero_grad()
         value.backward()
@@ -63,7 +49,7 @@ def count_errors(decoder: Decoder, source: FrameSource, frames: range, device: t
     errors = 0
     for start in frames[::size]:
         batch = source.draw(start, min(start + size, frames.stop))
-        errors += len(trial.wrong_frames(batch, trial.decode(decoder, batch.llr, device)))
+        errors += len(trial.wrong_frames(batch.sent, trial.decode(decoder, batch.llr, device)))
     return errors
 
 
@@ -71,9 +57,5 @@ def best_constant_damping(
     decoder: Decoder, source: FrameSource, frames: range, device: torch.device
 ) -> Decoder:
     """The same decoder, untrained, with the constant damping that makes the fewest errors."""
-    options = decoder.options | {"learnable": False}
-    rivals = [
-        get_decoder(decoder.name, decoder.code, **options | {"damping": damping})
-        for damping in CONSTANT_DAMPINGS
-    ]
+    rivals = [decoder._with(damping=damping, learnable=False) for damping in CONSTANT_DAMPINGS]
     return rivals[np.argmin([count_errors(rival, source, frames, device) for rival in rivals])]

@@ -9,16 +9,16 @@ from dataclasses import dataclass, field
 import torch
 
 from pabp_torch._deadline import Overtime, check_deadline, deadline
+from pabp_torch.decoders.backends import Backend, Call
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.kernels.jit.compiler import compile_times
-from pabp_torch.simulation import device_trial
 from pabp_torch.simulation.channel import Channel
 from pabp_torch.simulation.counts import Counts
 from pabp_torch.simulation.importance.mixture import Mixture
 from pabp_torch.simulation.importance.tally import Findings
 from pabp_torch.simulation.ranks import Ranks
-from pabp_torch.simulation.source import FrameSource
-from pabp_torch.simulation.trial import count, decode
+from pabp_torch.simulation.source import FrameSource, to_device
+from pabp_torch.simulation.trial import count, decode, decode_where_it_is
 
 SAMPLERS = ("plain", "importance")
 
@@ -43,7 +43,7 @@ class Order:
 
 
 @dataclass(frozen=True)
-class Report:
+class Delivery:
     counts: Counts
     seconds: float
     """Without `compile_seconds`."""
@@ -62,8 +62,8 @@ class Worker:
     batch_size: int | None = None
 
     @functools.cached_property
-    def backend(self) -> str:
-        return self.decoder.backend_for(self.device)
+    def backend(self) -> Backend:
+        return self.decoder._backend(Call(self.device))
 
     @property
     def largest_batch(self) -> int:
@@ -76,24 +76,25 @@ class Worker:
     def trial(
         self, ebn0_db: float, start: int, stop: int, enough: int | None = None, keep: int = 0
     ) -> Counts:
-        """Draw, decode and count one batch."""
-        frames = self.source(ebn0_db).draw(start, stop)
-        result = decode(self.decoder, frames.llr, self.device)
+        """Draw, decode and count one batch, all on the worker's device."""
+        frames = self.source(ebn0_db).draw_on(self.device, start, stop)
+        result = decode_where_it_is(self.decoder, frames.llr)
         return count(self.decoder.code, frames, result, first=start, enough=enough, keep=keep)
 
     def weighed_trial(self, mixture: Mixture, start: int, stop: int) -> tuple[Counts, Findings]:
         """The same for importance sampling, which draws and counts on the CPU for any device."""
         frames, draws = mixture.draw(start, stop)
         result = decode(self.decoder, frames.llr, self.device)
-        counts = count(self.decoder.code, frames, result, first=start, enough=None, keep=0)
+        on_host = to_device(frames, torch.device("cpu"))
+        counts = count(self.decoder.code, on_host, result, first=start, enough=None, keep=0)
         return counts, mixture.weigh(frames, draws, result)
 
-    def carry_out(self, order: Order, rank: int) -> Report:
+    def carry_out(self, order: Order, rank: int) -> Delivery:
         began = time.perf_counter()
         with compile_times() as compiling:
             counts, findings = self._simulate(order, *order.bounds[rank : rank + 2])
         seconds = time.perf_counter() - began - sum(compiling)
-        return Report(counts, seconds, sum(compiling), findings)
+        return Delivery(counts, seconds, sum(compiling), findings)
 
     def follow(self, ranks: Ranks) -> None:
         """Carry out the leader's orders until it sends None."""
@@ -119,17 +120,3 @@ class Worker:
                     break
                 check_deadline()  # A foreign decoder does not look at the clock itself.
         return counts, findings
-
-
-class DeviceWorker(Worker):
-    """Draws, encodes and counts its frames where it decodes them."""
-
-    def trial(
-        self, ebn0_db: float, start: int, stop: int, enough: int | None = None, keep: int = 0
-    ) -> Counts:
-        decoder, frames = self.decoder, self.source(ebn0_db).draw_on(self.device, start, stop)
-        with torch.no_grad():
-            result = decoder(-frames.llr if decoder.llr_sign == "p1/p0" else frames.llr)
-        return device_trial.count(
-            decoder.code, frames, result, first=start, enough=enough, keep=keep
-        )

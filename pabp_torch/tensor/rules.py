@@ -44,7 +44,10 @@ class SumProduct:
 
     def message(self, soft_bits: Tensor, weight: Weight) -> Tensor:
         probability = torch.rsub(soft_bits, 0.5, alpha=-0.5)
-        llr = torch.logit(probability, eps=1 / (1 + self.odds_limit))
+        least = 1 / (1 + self.odds_limit)
+        if probability.requires_grad:  # With eps alone, the second derivative at 0 or 1 is NaN.
+            probability = probability.clamp(least, 1 - least)
+        llr = torch.logit(probability, eps=least)
         if weight is None:
             return llr
         return (weight * llr).clamp(-self.weighted_limit, self.weighted_limit)

@@ -23,8 +23,11 @@ def by_reliability(llr: Tensor) -> Tensor:
     return by_rank(reinterpret(llr.detach().abs().float(), torch.int32))
 
 
-def by_score(score: Tensor) -> Tensor:
-    return by_rank(score.argsort(dim=-1, stable=True).argsort(dim=-1))
+def ranks_of(scores: Tensor) -> Tensor:
+    """The place of each of the `scores` [batch, n] in their order; ties go to the lower column."""
+    order = scores.detach().argsort(dim=-1, stable=True)
+    places = torch.arange(scores.shape[-1], device=scores.device)
+    return order.scatter(-1, order, places.expand_as(order))
 
 
 def perturb(priority: Tensor, flipped: Tensor, rows: int, rho: int, shuffle: Tensor) -> Tensor:

@@ -1,20 +1,25 @@
 import functools
+import inspect
 import math
 import subprocess
 import sys
 import threading
 import time
+import typing
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import torch
+import yaml
 from scipy import stats
 
 import pabp_torch as pabp
+from pabp_torch._conf import CONF_DIR
 from pabp_torch._deadline import check_deadline
 from pabp_torch.reporting import patience
-from pabp_torch.simulation import monte_carlo
+from pabp_torch.simulation import fingerprints, monte_carlo
+from pabp_torch.simulation.rows import SweepRow
 from tests.sweeps import counts_in, read_csv, run, untimed
 
 CODE = pabp.get_code("rs15_11")
@@ -158,12 +163,14 @@ def test_other_options_of_a_class_or_a_channel_are_another_sweep():
 
 
 @pytest.mark.parametrize("folder", [None, "out"])
-def test_an_exception_is_reported_as_the_users_and_keeps_the_counts(tmp_path, folder):
+def test_an_exception_is_reported_as_the_users_and_keeps_the_counts(tmp_path, monkeypatch, folder):
     sizes = []
 
     def fragile(llr):
         sizes.append(len(llr))
         return hard(llr) * (1 // (len(sizes) < 4))
+
+    monkeypatch.setattr(fingerprints, "_decoder_blocks", lambda worker: {})  # They count as calls.
 
     cause = r"Your decoder fragile raised ZeroDivisionError.*test_sweep\.py, line"
     with pytest.raises(ValueError, match=cause) as caught:
@@ -212,6 +219,27 @@ def test_bad_arguments_are_explained(arguments, cause):
 )
 def test_levels(given, levels):
     assert [row["ebn0_db"] for row in pabp.sweep(CODE, hard, given, max_frames=1)] == levels
+
+
+def test_the_function_takes_every_key_of_the_command(tmp_path):
+    keys = yaml.safe_load((CONF_DIR / "sweep.yaml").read_text())
+    parameters = inspect.signature(pabp.sweep).parameters
+    for key in keys.keys() - {"defaults", "curves", "curve", "ebn0_db"}:
+        assert parameters[key].default == keys[key]
+    options = {"llr_bits": 1, "llr_limit": 3, "keep_failures": 2, "batch_size": 7}
+    pabp.sweep(
+        CODE, hard, 0, max_frames=20, output_dir="out", device=torch.device("cpu"), **options
+    )
+    assert abs(np.load(tmp_path / "out/failed_0dB.npy")).tolist() == [[1.5] * 60] * 2
+
+
+@pytest.mark.parametrize("sampler", ["plain", "importance"])
+def test_the_rows_are_dicts_of_their_type(sampler):
+    (row,) = pabp.sweep("bch7_4", "bm", 3, max_frames=300, sampler=sampler)
+    types = typing.get_type_hints(SweepRow)
+    assert type(row) is dict
+    assert row.keys() == (SweepRow.__required_keys__ if sampler == "plain" else types.keys())
+    assert [key for key, value in row.items() if not isinstance(value, types[key])] == []
 
 
 def test_a_notebook_shows_progress(monkeypatch, capsys):

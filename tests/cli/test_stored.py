@@ -1,4 +1,4 @@
-"""The files in tests/stored were written by version 0.1.0, with the commands below."""
+"""What released versions have stored; tests/released.py says how it was made."""
 
 import json
 import os
@@ -6,32 +6,42 @@ import shutil
 from pathlib import Path
 
 import pytest
+import yaml
 from tensorboard.backend.event_processing.event_multiplexer import EventMultiplexer
 
 import pabp_torch as pabp
+from pabp_torch.decoders import revisions
 from pabp_torch.decoders.weights import save_weights
 from pabp_torch.reporting.events import Events
+from tests import released
 from tests.sweeps import counts_in, read_csv, run
 
-COMMANDS = {
-    "bm": "code=rs15_11 decoder=bm ebn0_db=[4,5] min_errors=20",
-    "hd_pabp": "code=rs15_11 decoder=hd_pabp ebn0_db=[2,3] min_errors=10",
-    "saturated": "code=rs15_11 decoder=abp ebn0_db=2 min_errors=10 llr_bits=8 llr_limit=127",
-    "turbo_pabp": "code=product code.rows=bch7_4 decoder=turbo_pabp ebn0_db=1 min_errors=10",
-    "trained": "code=bch63_45 decoder=abp decoder.weights=weights.pt ebn0_db=2 min_errors=10",
-}
 ARCHIVE = "superseded-revision-1"
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder", "no_figure")
 
 
 @pytest.fixture(autouse=True)
-def stored(tmp_path):
-    shutil.copytree(Path(__file__).parents[1] / "stored", tmp_path, dirs_exist_ok=True)
+def version(request, tmp_path):
+    """Its files are in the working folder. Unless a test names another, it is 0.1."""
+    version = getattr(request, "param", "0.1")
+    shutil.copytree(Path(__file__).parents[1] / "stored" / version, tmp_path, dirs_exist_ok=True)
+    return version
 
 
-def again(name, *changes):
-    run("sweep", *COMMANDS[name].split(), f"output_dir={name}", *changes)
+def stored(*names):
+    return pytest.mark.parametrize(
+        ("version", "name"), [name.split("/") for name in names], indirect=["version"]
+    )
+
+
+def again(name, *changes, version="0.1"):
+    if f"{version}/{name}" in released.CALLS:
+        keys = {key: yaml.safe_load(x) for key, x in (change.split("=") for change in changes)}
+        released.sweep(f"{version}/{name}", **{"output_dir": name} | keys)
+    else:
+        command = released.COMMANDS[f"{version}/{name}"]
+        run("sweep", *command.split(), f"output_dir={name}", *changes)
     return read_csv(Path(name, "results.csv"))
 
 
@@ -43,21 +53,56 @@ def legend_of(results):
     return [text.get_text() for text in pabp.plot(results, bounds=[]).legends[0].get_texts()]
 
 
-@pytest.mark.parametrize("name", ["bm", "turbo_pabp", "trained"])
-def test_a_stored_sweep_opens_whole_and_goes_on(name):
+@stored(
+    *(f"0.1/{name}" for name in ("bm", "turbo_pabp", "trained")),
+    *(f"0.2/{name}" for name in ("plain", "importance", "product", "retuned", "trained")),
+    *(f"0.2/{name}" for name in ("added_key", "quantized", "foreign", "class")),
+)
+@pytest.mark.filterwarnings("ignore:max_steps=1 has no effect")
+def test_a_stored_sweep_opens_whole_and_goes_on(version, name):
     before = read_csv(Path(name, "results.csv"))
-    assert pabp.plot(name).axes[0].lines[0].get_ydata()[0] == float(before[0]["fer"])
-    for old, new in zip(before, again(name), strict=True):
+    lines = pabp.plot(name, bounds=[]).axes[0].lines
+    assert any(float(before[0]["fer"]) in list(line.get_ydata()) for line in lines)
+    for old, new in zip(before, again(name, version=version), strict=True):
         # The last digits of an interval depend on the version of SciPy.
-        for key in [key for key in old if key.endswith(("_low", "_high"))]:
+        for key in [key for key in old if key.endswith(("_low", "_high")) and old[key]]:
             assert float(new[key]) == pytest.approx(float(old.pop(key)), rel=1e-12)
         assert old.items() <= new.items()
-    again(name, "min_errors=30")
-    again(name, "min_errors=30", "output_dir=fresh")
+    more = {"importance": "max_frames=900", "product": "min_errors=3"}.get(name, "min_errors=20")
+    more = "min_errors=30" if name == "bm" else more
+    assert int(again(name, more, version=version)[0]["frames"]) > int(before[0]["frames"])
+    again(name, more, "output_dir=fresh", version=version)
     for resumed, fresh in zip(counts_in(Path(name)), counts_in(Path("fresh")), strict=True):
-        unknown = [key for key in fresh if key.startswith("codeword_")]
+        unknown = [key for key in fresh if key.startswith("codeword_") and version == "0.1"]
         assert float(fresh["codeword_ber"]) > 0
         assert resumed == fresh | dict.fromkeys(unknown, "")
+
+
+@stored("0.1/hd_pabp", "0.1/saturated", "0.2/bsc", "0.2/coarse", "0.2/chase_class")
+def test_a_stored_sweep_whose_decoder_has_changed_starts_afresh_once(version, name):
+    before = files_in(name)
+    for _ in range(2):
+        rows = again(name, version=version)
+    assert [path.name for path in Path(name).glob("*/")] == [ARCHIVE]
+    assert files_in(Path(name, ARCHIVE)) == before
+    assert rows[0]["revision"] == ("1" if name == "coarse" else "2")
+
+
+@stored("0.2/class")
+def test_what_was_stored_of_a_class_still_counts(version, name):
+    with pytest.raises(ValueError, match="max_iterations is 50 there and 40 here"):
+        other = pabp.AdaptiveBP(released.CODE, schedule="flooding", max_iterations=40)
+        released.sweep("0.2/class", decoder=other, output_dir=name)
+
+
+def test_a_retuned_default_is_excused_but_not_a_choice():
+    state = Path("hd_pabp/state.json")
+    state.write_text(state.read_text().replace('min_residual": 0.2', 'min_residual": 0.3'))
+    for choice in ("decoder.min_residual=0.2", "decoder.rho=1"):
+        with pytest.raises(SystemExit, match="a different sweep"):
+            again("hd_pabp", choice)
+    again("hd_pabp")
+    assert Path("hd_pabp", ARCHIVE).exists()
 
 
 @pytest.mark.parametrize(
@@ -84,7 +129,8 @@ def test_an_option_that_a_stored_sweep_lacks_is_at_its_default(name, key):
 
 @pytest.fixture
 def revised(monkeypatch):
-    monkeypatch.setattr(pabp.BerlekampMassey, "revision", 2)
+    change = revisions.Change((9, 0), "BerlekampMassey")
+    monkeypatch.setattr(revisions, "CHANGES", [*revisions.CHANGES, change])
 
 
 def test_another_revision_starts_afresh_beside_the_old_files(revised, capsys):
@@ -93,7 +139,7 @@ def test_another_revision_starts_afresh_beside_the_old_files(revised, capsys):
     events.write(Path("bm"))
     Path("bm/failed_4dB.npy").write_text("frames")
     before = files_in("bm")
-    rows = again("bm", "ebn0_db=3", "decoder.backend=kernel")
+    rows = again("bm", "ebn0_db=3")
     assert "starts afresh" in capsys.readouterr().err
     assert [(row["ebn0_db"], row["revision"]) for row in rows] == [("3.0", "2")]
     assert sorted(files_in(f"bm/{ARCHIVE}").values()) == sorted(before.values())
@@ -113,7 +159,13 @@ def test_a_legend_does_not_compare_the_revisions_of_different_options():
 
 
 def test_another_revision_of_another_sweep_is_refused(revised):
-    for change in ("seed=1", "decoder=abp", "channel=bsc", "+code.first_root=0"):
+    for change in (
+        "seed=1",
+        "decoder=abp",
+        "channel=bsc",
+        "+code.first_root=0",
+        "decoder.backend=tensor",
+    ):
         with pytest.raises(SystemExit, match="a different sweep"):
             again("bm", change)
     assert not Path("bm", ARCHIVE).exists()
@@ -122,7 +174,7 @@ def test_another_revision_of_another_sweep_is_refused(revised):
 def test_an_archive_is_never_overwritten(monkeypatch):
     before = files_in("bm")
     for revision in (2, 1, 2):
-        monkeypatch.setattr(pabp.BerlekampMassey, "revision", revision)
+        monkeypatch.setattr(pabp.BerlekampMassey, "revision", revision, raising=False)
         again("bm")
     assert len(list(Path("bm").glob("superseded-*/results.csv"))) == 3
     assert files_in(f"bm/{ARCHIVE}") == before
@@ -143,27 +195,19 @@ def test_a_crash_while_setting_aside_loses_nothing(revised, monkeypatch, step):
 
 
 @pytest.mark.filterwarnings("ignore:llr_limit")
-def test_a_sweep_with_saturated_llrs_starts_afresh():
-    assert again("saturated")[0]["revision"] == "2"
-    assert Path("saturated", ARCHIVE).exists()
+def test_only_bp_behind_a_wide_quantizer_has_a_higher_revision():
     for number, change in enumerate(["llr_limit=20", "llr_bits=null", "decoder=bm"]):
         again("saturated", change, f"output_dir=out{number}")
         assert read_csv(Path(f"out{number}/results.csv"))[0]["revision"] == "1"
 
 
-def test_so_does_an_old_sweep_at_a_very_high_snr():
+def test_an_old_sweep_at_a_very_high_snr_starts_afresh():
     state = Path("turbo_pabp/state.json")
     stored = json.loads(state.read_text())
     stored["points"][0]["ebn0_db"] = 13.0
     state.write_text(json.dumps(stored))
     again("turbo_pabp")
     assert Path("turbo_pabp", ARCHIVE).exists()
-
-
-def test_the_stored_hd_pabp_is_kept_only_by_its_own_revision():
-    again("hd_pabp")
-    changed = pabp.get_decoder("hd_pabp", pabp.get_code("rs15_11")).revision > 1
-    assert Path("hd_pabp", ARCHIVE).exists() == changed
 
 
 def options_with_weights(*changes):

@@ -13,7 +13,7 @@ import torch
 
 import pabp_torch as pabp
 from pabp_torch._conf import config_names
-from pabp_torch.decoders import base
+from pabp_torch.decoders import backends
 from tests.frames import noisy_frames
 
 CODE = pabp.get_code("rs7_3")
@@ -103,7 +103,7 @@ def test_chunks_change_nothing(backend, monkeypatch):
     decoder = build("layered_pabp", backend=backend, keep_history=True)
     _, llr = noisy_frames(CODE, 1, 50)
     whole = decoder(llr)
-    monkeypatch.setattr(base, "CHUNK_ELEMENTS", 400)
+    monkeypatch.setattr(backends, "CHUNK_ELEMENTS", 400)
     torch.testing.assert_close(vars(decoder(llr)), vars(whole))
 
 

@@ -1,6 +1,5 @@
 """A decoder with fixed iterations under torch's transforms and wrappers."""
 
-import copy
 import importlib
 
 import pytest
@@ -10,6 +9,7 @@ from torch.nn.parallel import scatter_gather
 from torch.utils import _pytree as pytree
 
 import pabp_torch as pabp
+from pabp_torch.decoders import recipes
 from tests.frames import noisy_frames
 
 FIXED = {"max_iterations": 2, "early_stop": False, "learnable": True}
@@ -78,19 +78,21 @@ def test_export(name):
     close(vars(program(llr.flip(0))), vars(decoder(llr.flip(0))))
 
 
-def test_an_exported_search_needs_its_decoder():
-    decoder, llr = setup("pabp_osd")
-    twin = copy.deepcopy(decoder)
-    program = torch.export.export(twin, (llr,)).module()
-    close(program(llr).llr, decoder(llr).llr)
-    pabp.decoders.listing._BY_TOKEN.pop(twin._token)
-    with pytest.raises(RuntimeError, match="only while that decoder exists"):
-        program(llr)
+@pytest.mark.parametrize("name", ["layered_pabp", "pabp_osd"])
+def test_an_exported_program_needs_no_decoder(name, tmp_path):
+    decoder, llr = setup(name)
+    torch.export.save(torch.export.export(decoder, (llr,)), tmp_path / "program.pt2")
+    recipes.rebuilt.cache_clear()
+    close(torch.export.load(tmp_path / "program.pt2").module()(llr).llr, decoder(llr).llr)
 
 
 @pytest.mark.parametrize(
     ("name", "options"),
-    [("abp", {"early_stop": True}), ("tab", {"early_stop": True}), ("abp", {"schedule": "hybrid"})],
+    [
+        ("abp", {"early_stop": True, "backend": "tensor"}),
+        ("tab", {"early_stop": True}),
+        ("abp", {"schedule": "hybrid", "backend": "tensor"}),
+    ],
 )
 def test_steps_that_depend_on_the_llrs_are_refused_with_the_reason(name, options):
     decoder, llr = setup(name, **options)
@@ -101,6 +103,14 @@ def test_steps_that_depend_on_the_llrs_are_refused_with_the_reason(name, options
     close(torch.func.grad(lambda x: decoder(x).llr.tanh().sum())(llr), eager_gradient(decoder, llr))
 
 
+@pytest.mark.parametrize("schedule", ["flooding", "hybrid"])
+def test_within_the_operator_they_may(schedule):
+    decoder, llr = setup("abp", early_stop=True, learnable=False, schedule=schedule)
+    for traced in (torch.func.vmap(decoder), torch.export.export(decoder, (llr,)).module()):
+        close(vars(traced(llr)), vars(decoder(llr)))
+        close(eager_gradient(traced, llr), eager_gradient(decoder, llr))
+
+
 def test_a_result_is_a_pytree():
     decoder, llr = setup("pabp_osd")
     result = pytree.tree_map(lambda x: x[:2], decoder(llr))
@@ -108,10 +118,9 @@ def test_a_result_is_a_pytree():
 
 
 @pytest.mark.parametrize("name", ["layered_pabp", "tab"])
-def test_data_parallel_and_distributed_training(name, tmp_path):
+def test_distributed_training(name, tmp_path):
     decoder, llr = setup(name)
     expected = torch.autograd.grad(decoder(llr).llr.sum(), [*decoder.parameters()])
-    close(nn.DataParallel(decoder)(llr).llr, decoder(llr).llr)
     distributed.init_process_group(
         "gloo", init_method=f"file://{tmp_path}/store", rank=0, world_size=1
     )
@@ -134,6 +143,7 @@ def test_the_steps_of_data_parallel_on_several_devices(name, monkeypatch):
     monkeypatch.setattr(scatter_gather.Gather, "apply", lambda device, dim, *x: torch.cat(x, dim))
     decoder, llr = setup(name)
     replicas = replication.replicate(decoder, [0, 1])
+    assert all(replica._verdicts is decoder._verdicts for replica in replicas)
     parts = [replica(half) for replica, half in zip(replicas, llr.split(3), strict=True)]
     joined, whole = scatter_gather.gather(parts, 0), decoder(llr)
     close(vars(joined), vars(whole))

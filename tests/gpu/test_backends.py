@@ -11,7 +11,8 @@ import torch
 import pabp_torch as pabp
 from benchmarks.gpu import rough_frames
 from benchmarks.library import OperatorCounter
-from pabp_torch.decoders import backends, base
+from pabp_torch.decoders import backends, triton_setup
+from pabp_torch.decoders.loops.gpu import kernel_of
 from tests.frames import noisy_frames
 from tests.gpu.pairs import DEVICE
 
@@ -25,7 +26,7 @@ PRODUCT = pabp.get_code("ebch8_4_product")
 def launches(monkeypatch):
     """Makes DEVICE count as a GPU, and lists the sizes of the batches that are launched."""
     sizes, decode = [], launch.decode
-    monkeypatch.setattr(backends, "compiles_for", lambda device: device.type == DEVICE.type)
+    monkeypatch.setattr(triton_setup, "compiles_for", lambda device: device.type == DEVICE.type)
     monkeypatch.setattr(
         launch, "decode", lambda llr, kernel: sizes.append(len(llr)) or decode(llr, kernel)
     )
@@ -110,11 +111,11 @@ def test_devices_that_triton_does_not_serve():
         pabp.get_decoder("abp", CODE, backend="triton").backend_for("mps")
 
 
-def test_triton_gives_no_gradients_and_runs_no_modules():
+def test_a_dynamic_schedule_on_triton_gives_no_gradients_and_runs_no_modules():
     with pytest.raises(RuntimeError, match='backend="triton" gives no gradients'):
-        pabp.get_decoder("abp", CODE, backend="triton", learnable=True)(torch.ones(15))
+        pabp.get_decoder("hd_pabp", CODE, backend="triton", learnable=True)(torch.ones(15))
     with pytest.raises(ValueError, match="module needs"):
-        pabp.get_decoder("abp", CODE, backend="triton", update=torch.nn.Identity())
+        pabp.get_decoder("hd_pabp", CODE, backend="triton", update=torch.nn.Identity())
 
 
 def test_a_compiled_model_calls_the_gpu_kernel_between_its_graphs():
@@ -177,8 +178,8 @@ def test_tensor_chunks_grow_with_the_memory_of_the_device(monkeypatch):
     decoder = pabp.get_decoder("layered_pabp", pabp.get_code("rs255_239"))
     sizes = []
     for gigabytes in (0, 16, 80):
-        monkeypatch.setattr(base, "device_memory", lambda _, size=gigabytes << 30: size)
-        sizes.append(decoder._chunk_size(torch.empty(0), "tensor"))
+        monkeypatch.setattr(backends, "device_memory", lambda _, size=gigabytes << 30: size)
+        sizes.append(backends.TENSOR_OPERATIONS.chunk_size(decoder, torch.empty(0), None))
     assert sizes[0] * 10 < sizes[1] == pytest.approx(sizes[2] / 5, abs=1)
 
 
@@ -188,6 +189,6 @@ def test_a_launch_fills_the_device_but_not_its_memory(monkeypatch):
 
     def programs(name, frames):
         decoder, llr = pabp.get_decoder(name, pabp.get_code("rs255_239")), torch.empty(frames, 0)
-        return launch._programs(llr, decoder._gpu_kernel(llr), warps=8)
+        return launch._programs(llr, kernel_of(decoder, llr), warps=8)
 
     assert [programs("abp", 7), programs("abp", 10**6), programs("pl_pabp", 10**6)] == [7, 400, 64]

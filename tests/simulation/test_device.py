@@ -10,11 +10,12 @@ from torch._subclasses import FakeTensorMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import pabp_torch as pabp
-from pabp_torch.simulation import device_trial, placement
+from pabp_torch.decoders.backends import CpuKernels
+from pabp_torch.simulation import placement, trial
 from pabp_torch.simulation.channel import Channel
 from pabp_torch.simulation.foreign import ForeignDecoder
-from pabp_torch.simulation.source import FrameSource
-from pabp_torch.simulation.worker import DeviceWorker, Worker
+from pabp_torch.simulation.source import Batch, FrameSource
+from pabp_torch.simulation.worker import Worker
 from pabp_torch.tensor import streams
 from tests.sweeps import Guesser, make_worker
 
@@ -34,17 +35,27 @@ def test_pcg64_is_numpys(count):
 @pytest.mark.parametrize("name", ["bch7_4", "rs31_25", "ebch128_64", "rs15_11_product"])
 def test_a_device_draws_the_frames_of_the_cpu(name, channel):
     source, start = FrameSource(pabp.get_code(name), channel, 3, 2.5), 10**12 + 7
-    expected, frames = source.draw(start, start + 99), source.draw_on(CPU, start, start + 99)
+    expected, frames = source.draw(start, start + 99), source._draw_tensors(CPU, start, start + 99)
     assert np.array_equal(frames.sent, expected.sent)
     np.testing.assert_allclose(frames.llr, expected.llr, rtol=1e-5, atol=2e-5)
+
+
+class Elsewhere(torch.Tensor):
+    is_cpu = False
+
+
+def trial_on_a_device(worker, ebn0_db, start, stop, enough=None, keep=0):
+    batch = worker.source(ebn0_db)._draw_tensors(CPU, start, stop)
+    result = trial.decode_where_it_is(worker.decoder, batch.llr)
+    batch = Batch(*(values.as_subclass(Elsewhere) for values in batch))
+    return trial.count(worker.decoder.code, batch, result, first=start, enough=enough, keep=keep)
 
 
 @pytest.mark.parametrize("channel", CHANNELS)
 @pytest.mark.parametrize("enough", [None, 1, 40, 10**6])
 def test_a_device_counts_as_the_cpu_does(channel, enough):
     worker = make_worker(channel=channel, llr_sign="p1/p0")
-    on_device = DeviceWorker(decoder=worker.decoder, channel=channel, seed=0)
-    counts = on_device.trial(1.0, 50, 2050, enough, keep=7)
+    counts = trial_on_a_device(worker, 1.0, 50, 2050, enough, keep=7)
     assert counts == worker.trial(1.0, 50, 2050, enough, keep=7)
     assert counts.frame_errors
 
@@ -54,8 +65,8 @@ def test_a_device_counts_as_the_cpu_does(channel, enough):
 )
 def test_a_device_counts_other_kinds_of_code_as_the_cpu_does(name, options):
     decoder = ForeignDecoder(pabp.get_code(name, **options), lambda llr: llr < 0)
-    workers = [kind(decoder=decoder, channel=Channel(), seed=0) for kind in (Worker, DeviceWorker)]
-    assert workers[0].trial(4.0, 0, 300) == workers[1].trial(4.0, 0, 300)
+    worker = Worker(decoder=decoder, channel=Channel(), seed=0)
+    assert worker.trial(4.0, 0, 300) == trial_on_a_device(worker, 4.0, 0, 300)
 
 
 def test_a_batch_needs_one_read_and_no_float64(monkeypatch):
@@ -79,8 +90,8 @@ def test_a_batch_needs_one_read_and_no_float64(monkeypatch):
         frames = FrameSource(code, Channel(name="rayleigh", llr_bits=4), 0, 3).draw_on(GPU, 5, 105)
         bits = (frames.llr < 0).to(torch.uint8)
         result = pabp.DecodeResult(bits, frames.llr, code.is_codeword(bits), bits.sum(1))
-        device_trial.count(code, frames, result, first=5, enough=3, keep=2)
-    assert caught.value.args == (9 + 100, GPU)
+        trial.count(code, frames, result, first=5, enough=3, keep=2)
+    assert caught.value.args == (5 * 100, GPU)
 
 
 @pytest.fixture
@@ -100,16 +111,17 @@ def machine(monkeypatch, in_empty_folder, no_figure):
     def rate(worker, _):
         return 100.0 if worker.device == CPU else machine.gpu_rate + 0
 
-    def backend_for(_, device):
-        return "kernel" if device == CPU else machine.backend
+    def backend_for(_, call):
+        backend = CpuKernels()
+        backend.name = "kernel" if call.device == CPU else machine.backend
+        return backend
 
     machine = Machine()
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
-    monkeypatch.setattr(Guesser, "backend_for", backend_for)
+    monkeypatch.setattr(Guesser, "_backend", backend_for)
     monkeypatch.setattr(placement, "frames_per_second", rate)
-    for kind in (Worker, DeviceWorker):
-        monkeypatch.setattr(kind, "trial", trial)
+    monkeypatch.setattr(Worker, "trial", trial)
     return machine
 
 
@@ -159,7 +171,7 @@ def test_mps_takes_the_same_way(machine, monkeypatch):
     for machine.backend, device in [("kernel", "cpu"), ("tensor", "mps")]:
         for asked in ("auto", "mps"):
             worker = placement.place(make_worker(), asked, ebn0_db=3, resumed=None).worker
-            assert (worker.device.type, type(worker) is Worker) == (device, device == "cpu")
+            assert worker.device.type == device
 
 
 def test_timing_divides_frames_by_seconds_and_outlasts_a_slow_first_call(monkeypatch):

@@ -43,7 +43,7 @@ def test_other_weights_are_another_sweep(tmp_path, folder):
         (lambda text: "[]", "damaged"),
         (lambda text: text.replace('"frames": 200', '"frames": 2'), "damaged"),
         (lambda text: text.replace('"ml_errors"', '"other"'), "damaged"),
-        (lambda text: json.dumps({"format": "pabp-torch sweep", "version": 3}), "version 3"),
+        (lambda text: json.dumps({"format": "pabp-torch sweep", "version": 4}), "version 4"),
     ],
 )
 def test_a_bad_state_is_refused(folder, change, cause):

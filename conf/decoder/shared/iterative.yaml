@@ -1,4 +1,5 @@
 # The options of every belief-propagation decoder; docs/decoders.md explains them.
+defaults: [decoder@_here_, _self_]
 min_iterations: 0
 early_stop: true
 check_rule: sum-product
@@ -7,5 +8,3 @@ learnable: false
 weights: null
 keep_history: false
 checkpoint: false
-llr_sign: p0/p1
-backend: auto

@@ -91,7 +91,7 @@ class BlockDecoder:
             if decoder is None:
                 decoder = get_decoder(best_preset(code), code).to(device)
             elif listing and is_preset(decoder) and decoder.options.get("candidates") == 0:
-                decoder = get_decoder(decoder.name, code, **decoder.options | listing)
+                decoder = decoder._with(**listing)
             self._full = [(decoder, math.inf)]
         self._link, self._decoder, self._device = link, self._full[0][0], device
         self._hard = BerlekampMassey(code) if BerlekampMassey.fits(code) else None

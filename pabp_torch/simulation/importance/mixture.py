@@ -13,7 +13,7 @@ from pabp_torch.simulation.channel import llr_deviation
 from pabp_torch.simulation.importance.densities import Densities
 from pabp_torch.simulation.importance.tally import BLOCK, FAILURE, Findings
 from pabp_torch.simulation.importance.words import light_words
-from pabp_torch.simulation.source import Frames, FrameSource
+from pabp_torch.simulation.source import Batch, FrameSource
 from pabp_torch.simulation.trial import wrong_frames
 
 _WORK_PER_BIT = 150
@@ -52,15 +52,15 @@ class Mixture:
     source: FrameSource
     shares: tuple[int, ...]
 
-    def draw(self, start: int, stop: int) -> tuple[Frames, Draws]:
+    def draw(self, start: int, stop: int) -> tuple[Batch[np.ndarray], Draws]:
         blocks = [_block(self, number) for number in range(start // BLOCK, -(-stop // BLOCK))]
         kept = slice(start % BLOCK, start % BLOCK + stop - start)
         draws = Draws(*(np.concatenate(parts)[kept] for parts in zip(*blocks, strict=True)))
         llr = self.source.channel.quantize(draws.exact_llr)
-        return Frames(draws.sent, draws.exact_llr, llr), draws
+        return Batch(draws.sent, draws.exact_llr, llr), draws
 
-    def weigh(self, frames: Frames, draws: Draws, result: DecodeResult) -> Findings:
-        densities, wrong = densities_of(self.source), wrong_frames(frames, result)
+    def weigh(self, frames: Batch[np.ndarray], draws: Draws, result: DecodeResult) -> Findings:
+        densities, wrong = densities_of(self.source), wrong_frames(frames.sent, result)
         totals = functools.partial(np.bincount, minlength=len(self.shares))
         drawn, failed = totals(draws.chosen), totals(draws.chosen[wrong])
         effort = totals(draws.chosen, _effort(result, wrong)).astype(np.int64)
