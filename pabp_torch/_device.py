@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import weakref
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -15,6 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Looking a constant up reads all of it, and the largest are cheap beside the work done on them.
 _LARGEST_KEPT = 1 << 21
+_RESIDENT: dict[tuple[int, torch.device], Tensor] = {}
 _CAPTURED: dict[int, Tensor] = {}
 """The constants that a CUDA graph may read for ever."""
 
@@ -56,6 +58,18 @@ def constant(values: np.ndarray, like: Tensor, dtype: torch.dtype | None = None)
         kept = _copy(values.tobytes(), values.dtype, values.shape, like.device, dtype)
         return _CAPTURED.setdefault(id(kept), kept) if is_captured(like) else kept
     return torch.from_numpy(values).to(like.device, dtype)
+
+
+def resident(values: np.ndarray, like: Tensor) -> Tensor:
+    """The same for an array of any size that never changes. The copy lives as long as it does."""
+    if like.is_cpu or not holds_data(like):
+        return torch.from_numpy(values).to(like.device)
+    key = id(values), like.device
+    if key not in _RESIDENT:
+        with torch.inference_mode(False):
+            _RESIDENT[key] = torch.from_numpy(values).to(like.device)
+        weakref.finalize(values, _RESIDENT.pop, key, None)
+    return _RESIDENT[key]
 
 
 def on_the_cpu() -> contextlib.AbstractContextManager[Any]:

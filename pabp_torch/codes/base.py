@@ -4,10 +4,12 @@ import functools
 from abc import ABC, abstractmethod
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from pabp_torch._limits import check_matrix_size
+from pabp_torch.codes.bits import as_smooth_bits, parities
 
 
 class Code(ABC):
@@ -54,7 +56,10 @@ class Code(ABC):
 
     @abstractmethod
     def encode(self, bits: Tensor) -> Tensor:
-        """The codewords, uint8 [..., n_bits], of messages [..., k_bits]."""
+        """The codewords, uint8 [..., n_bits], of messages [..., k_bits].
+
+        Floats that require a gradient give floats, with that of the multilinear extension.
+        """
 
     @abstractmethod
     def message(self, codeword: Tensor) -> Tensor:
@@ -63,6 +68,14 @@ class Code(ABC):
     @abstractmethod
     def is_codeword(self, bits: Tensor) -> Tensor:
         """Whether each of the words [..., n_bits] satisfies every check, bool [...]."""
+
+    def _encode_smoothly(self, bits: Tensor) -> Tensor:
+        """In one step: over several, two ways from a bit to another would not cancel."""
+        return parities(as_smooth_bits(bits, self.k_bits), self._generator_sums)
+
+    @functools.cached_property
+    def _generator_sums(self) -> np.ndarray:
+        return self.G.numpy().astype(np.float32)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name}: n_bits={self.n_bits}, k_bits={self.k_bits}>"

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from pabp_torch import _checks
+from pabp_torch._device import has_tangent, holds_data, resident
 from pabp_torch._limits import MAX_FIELD_BITS
 
 
@@ -30,12 +31,46 @@ def as_bits(values: Any, length: int | None = None) -> Tensor:
     return words.to(torch.uint8)
 
 
+def is_smooth(values: Any) -> bool:
+    """Whether `values` are floats that autograd may follow, also where it is now switched off."""
+    return isinstance(values, Tensor) and (values.requires_grad or has_tangent(values))
+
+
+def as_smooth_bits(values: Any, length: int | None = None) -> Tensor:
+    """As `as_bits`, but floats with a gradient stay so, and may be the probabilities of a 1."""
+    if not is_smooth(values):
+        return as_bits(values, length)
+    words = as_words(values, length)
+    if words.is_cpu and holds_data(words) and not ((words.detach() - 0.5).abs() < 0.501).all():
+        raise ValueError("Bits with a gradient must be from 0 to 1. For LLRs pass sigmoid(-llr).")
+    return words
+
+
 def parities(bits: Tensor, sums: np.ndarray) -> Tensor:
-    """The product modulo 2 of `bits` [..., n] and the float32 matrix `sums` [n, m], as uint8."""
+    """The product modulo 2 of `bits` [..., n] and the lasting float32 matrix `sums` [n, m].
+
+    It is uint8, unless the bits are smooth.
+    """
     # Counts are exact in float32, but not in the half precision that autocast would choose.
     with torch.autocast(bits.device.type, enabled=False):
-        counts = bits.to(torch.float32) @ torch.from_numpy(sums).to(bits.device)
+        if is_smooth(bits):
+            return _smooth_parities(bits, resident(sums, bits))
+        counts = bits.to(torch.float32) @ resident(sums, bits)
     return counts.to(torch.int32).to(torch.uint8) & 1
+
+
+def _smooth_parities(bits: Tensor, sums: Tensor) -> Tensor:
+    """The multilinear extension: the chance of an odd sum, were the bits independent.
+
+    That is (1 - Π(1 - 2 bit)) / 2. The product is a sum of logarithms, with any zero left out.
+    """
+    factors = 1 - 2 * bits.to(torch.promote_types(bits.dtype, torch.float32))
+    sums, is_zero = sums.to(factors.dtype), factors == 0
+    signs = 1 - 2 * ((factors < 0).to(sums.dtype) @ sums % 2)
+    others = signs * (torch.where(is_zero, 1, factors.abs()).log() @ sums).exp()
+    zeros = is_zero.to(sums.dtype) @ sums
+    lone_zero = torch.where(zeros == 1, (factors * is_zero) @ sums, 0)
+    return ((1 - others * torch.where(zeros == 0, 1, lone_zero)) / 2).to(bits.dtype)
 
 
 def symbols_to_bits(symbols: Any, symbol_bits: int) -> Tensor:
@@ -79,7 +114,11 @@ def _shifts(symbol_bits: int, device: torch.device) -> Tensor:
 def _all_below(values: Tensor, bound: int) -> bool:
     """Whether all values are whole numbers from 0 to bound - 1."""
     # Reading values off an accelerator would stall it, so they are trusted there.
-    if values.device.type != "cpu" or values.dtype == torch.bool or values.numel() == 0:
+    if (
+        not (values.is_cpu and holds_data(values))
+        or values.dtype == torch.bool
+        or not values.numel()
+    ):
         return True
     if values.dtype == torch.uint8:
         return int(values.max()) < bound

@@ -6,9 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from pabp_torch._device import constant
 from pabp_torch.codes import gf2
 from pabp_torch.codes.base import Code
-from pabp_torch.codes.bits import as_bits, as_words, parities
+from pabp_torch.codes.bits import as_bits, as_smooth_bits, as_words, is_smooth, parities
 from pabp_torch.codes.positions import Positions, bit_columns, listed_positions
 
 
@@ -90,7 +91,7 @@ class LinearCode(Code):
         return {"family": "linear", "shape": list(self.H.shape), "sha256": self._digest}
 
     def encode(self, bits: Tensor) -> Tensor:
-        message = as_bits(bits, self.k_bits)
+        message = as_smooth_bits(bits, self.k_bits)
         word = torch.cat([message, parities(message, self._parity_sums)], dim=-1)
         if self._message_first:
             return word
@@ -135,13 +136,15 @@ class GeneratedCode(LinearCode):
         return super().identity | {"generator_sha256": self._generator_digest}
 
     def encode(self, bits: Tensor) -> Tensor:
+        if is_smooth(bits):
+            return self._encode_smoothly(bits)
         return super().encode(parities(as_bits(bits, self.k_bits), self._mixing))
 
     def message(self, codeword: Tensor) -> Tensor:
         word = as_words(codeword, self.n_bits)
-        return parities(as_bits(super().message(word)), self._unmixing).to(word.dtype)
+        return parities(as_smooth_bits(super().message(word)), self._unmixing).to(word.dtype)
 
 
 def select_columns(words: Tensor, columns: np.ndarray) -> Tensor:
-    index = torch.from_numpy(columns).to(words.device)
+    index = torch.from_numpy(columns) if words.is_cpu else constant(columns, words)
     return words.gather(-1, index.expand(*words.shape[:-1], -1))

@@ -10,7 +10,7 @@ from torch import Tensor
 from pabp_torch._limits import MAX_PRODUCT_BITS, check_matrix_size
 from pabp_torch.codes.algebraic import AlgebraicCode
 from pabp_torch.codes.base import Code
-from pabp_torch.codes.bits import as_bits, as_words
+from pabp_torch.codes.bits import as_bits, as_smooth_bits, as_words, is_smooth
 from pabp_torch.codes.punctured import PuncturedCode
 
 
@@ -63,7 +63,9 @@ class ProductCode(Code):
         return {"family": "product", "rows": self.rows.identity, "columns": self.columns.identity}
 
     def encode(self, bits: Tensor) -> Tensor:
-        message = as_bits(bits, self.k_bits)
+        if is_smooth(bits) and self.symbol_bits > 1:  # A column takes several bits from each row.
+            return self._encode_smoothly(bits)
+        message = as_smooth_bits(bits, self.k_bits)
         rows = self._map_lines(self.rows.encode, message, self.rows.k_bits)
         return self._map_lines(self.columns.encode, rows, self.columns.k_bits)
 

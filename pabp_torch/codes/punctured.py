@@ -1,5 +1,6 @@
 """A code with some positions left unsent."""
 
+import functools
 import hashlib
 from typing import Any
 
@@ -7,9 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from pabp_torch._limits import check_matrix_size
 from pabp_torch.codes import gf2
 from pabp_torch.codes.base import Code
-from pabp_torch.codes.bits import as_bits, as_words, parities
+from pabp_torch.codes.bits import as_bits, as_smooth_bits, as_words, is_smooth, parities
 from pabp_torch.codes.linear import LinearCode, select_columns
 from pabp_torch.codes.positions import Positions, bit_columns, listed_positions
 
@@ -64,7 +66,14 @@ class PuncturedCode(Code):
 
     def message(self, codeword: Tensor) -> Tensor:
         word = as_words(codeword, self.n_bits)
+        if is_smooth(word):  # In one step, as in `_encode_smoothly`.
+            return parities(as_smooth_bits(word), self._message_sums)
         return self.mother.message(self._restore(word)).to(word.dtype)
+
+    @functools.cached_property
+    def _message_sums(self) -> np.ndarray:
+        check_matrix_size(self.n_bits, self.n_bits)
+        return self.message(torch.eye(self.n_bits, device="cpu")).numpy()
 
     def is_codeword(self, bits: Tensor) -> Tensor:
         return self.mother.is_codeword(self._restore(bits))

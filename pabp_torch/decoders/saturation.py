@@ -82,12 +82,12 @@ def _compress(llr: Values, checks: int) -> _Scaling:
     largest = xp.amax(abs(finite), 1, keepdims=True)
     weak = xp.minimum(xp.amax(weakest, 1, keepdims=True), largest)
     saturated = weak >= SATURATED
-    hard = (xp.amin(weakest, 1, keepdims=True) == largest) & ~saturated
+    hard = (xp.amin(weakest, 1, keepdims=True) == largest) & (weak < SATURATED)
     # The least change makes a hard frame a soft one, so its scale has no derivative.
     unit = xp.where(hard, weak.detach() if xp is torch else weak, 1)
     scaled = finite / xp.where(saturated, weak, unit) * weak_level(llr.shape[1])
     scaled = xp.where(saturated | hard, scaled, llr).clip(-LARGEST, LARGEST)
-    return _Scaling(llr, xp.where(known, llr, scaled), hard & ~known, unit)
+    return _Scaling(llr, xp.where(known, llr, scaled), hard & (magnitudes < KNOWN_LLR), unit)
 
 
 def _expand(output: Values, scaling: _Scaling) -> Values:
@@ -97,7 +97,7 @@ def _expand(output: Values, scaling: _Scaling) -> Values:
     """
     xp = torch if isinstance(output, Tensor) else np
     llr, compressed, hard, unit = scaling
-    kept = (compressed != llr) & ((output < 0) == (llr < 0)) & ~hard
+    kept = (compressed != llr) & ((output < 0) == (llr < 0)) & xp.logical_not(hard)
     scaled_back = output / weak_level(llr.shape[-1]) * unit
     output = xp.where(hard & (scaled_back != 0), scaled_back, output)  # Underflow loses the sign.
     return xp.where(kept, output + (llr - compressed), output)

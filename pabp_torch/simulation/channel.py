@@ -10,7 +10,7 @@ from torch import Tensor
 
 from pabp_torch import _checks
 from pabp_torch._constants import SATURATED
-from pabp_torch.codes.bits import as_bits
+from pabp_torch.codes.bits import as_smooth_bits
 from pabp_torch.simulation.foreign import ForeignChannel
 
 EBN0_LIMIT_DB = 100.0
@@ -81,13 +81,13 @@ def awgn_llr(
     """Send `bits` with BPSK (0 as +1) over AWGN, and return float32 LLRs log P(0)/P(1).
 
     Args:
-        bits: [..., n_bits] zeros and ones, on any device.
+        bits: [..., n_bits] zeros and ones, on any device. Floats that require a gradient get it.
         ebn0_db: Eb/N0 per information bit: a number, a tensor [...] with a value for each frame,
             or a tensor that broadcasts against `bits`, such as [batch, 1] or [n_bits].
         rate: Information bits per sent bit, `code.rate`.
         generator: The source of the noise, on the device of `bits`; by default torch's own.
     """
-    bits = as_bits(bits)
+    bits = as_smooth_bits(bits)
     if not 0 < _checks.number("rate", rate) <= 1:
         raise ValueError(f"rate must be above 0 and at most 1, not {rate!r}.")
     if isinstance(ebn0_db, Tensor):
@@ -98,8 +98,9 @@ def awgn_llr(
     # On the CPU, torch's float32 normal distribution ends at 5.8 standard deviations.
     dtype = torch.float64 if bits.is_cpu else torch.float32
     noise = torch.randn(bits.shape, generator=generator, dtype=dtype, device=bits.device)
-    sent = 1 - 2 * bits.to(torch.float32)
-    return (deviation * (deviation / 2 * sent + noise.float())).float()
+    kind = torch.promote_types(bits.dtype, torch.float32)  # Only smooth bits can be float64.
+    sent = 1 - 2 * bits.to(kind)
+    return (deviation * (deviation / 2 * sent + noise.float())).to(kind)
 
 
 def _aligned(ebn0_db: Tensor, shape: torch.Size) -> Tensor:
