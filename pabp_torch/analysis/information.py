@@ -9,8 +9,9 @@ from scipy import special
 
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.simulation.channel import Channel, llr_deviation
+from pabp_torch.simulation.outcome import wrong_frames
 from pabp_torch.simulation.source import Batch, FrameSource
-from pabp_torch.simulation.trial import decode, wrong_frames
+from pabp_torch.simulation.trial import decode
 
 MEASURES = {"i_e_magnitude": max, "i_e_true": max, "fer": min, "mean_iterations": min}
 """What is measured for each frame, and which end is the better one."""

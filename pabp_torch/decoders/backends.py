@@ -33,6 +33,8 @@ class Call(NamedTuple):
     float64: bool = False
     one_pass: bool = False
     """It is for single iterations of belief propagation."""
+    decisions_only: bool = False
+    """The soft output will not be read, so `llr` may hold anything."""
 
     @classmethod
     def on(cls, llr: Tensor, weights: Sequence[Tensor] = ()) -> "Call":
@@ -89,6 +91,10 @@ class Backend:
 
     def run(self, decoder: Any, frames: Tensor, call: Call) -> DecodeResult:
         raise NotImplementedError
+
+    def hands_over(self, decoder: Any, call: Call) -> bool:
+        """Whether `run` may leave frames to the CPU; see handover.py."""
+        return False
 
     def on_arrays(self, call: Call) -> bool:
         """Whether the frames and the result are handled with NumPy; inputs.py says why."""

@@ -12,7 +12,7 @@ from pabp_torch._warn import warn
 from pabp_torch.codes import Code, PuncturedCode
 from pabp_torch.decoders import backends, catalog, inputs, recipes, revisions
 from pabp_torch.decoders.backends import Backend, Call
-from pabp_torch.decoders.batches import decode_batch
+from pabp_torch.decoders.handover import decode_whole
 from pabp_torch.decoders.options import Options, OptionsSignature, Preset, resolve
 from pabp_torch.decoders.result import DecodeResult, transform
 from pabp_torch.decoders.saturation import decode_rescaled
@@ -136,7 +136,7 @@ class Decoder(nn.Module):
             )
         backend = self._backend(call)
         inputs.inspect_values(llr)
-        return decode_batch(self, backend, llr.reshape(-1, self.code.n_bits), call)
+        return decode_whole(self, backend, llr.reshape(-1, self.code.n_bits), call)
 
     def _backends(self) -> Sequence[Backend]:
         """In the order in which "auto" prefers them."""

@@ -57,7 +57,7 @@ def _run_punctured(decoder: Any, backend: Backend, frames: Tensor, call: Call) -
 
 def _run(decoder: Any, backend: Backend, frames: Tensor, call: Call) -> DecodeResult:
     result = backend.run(decoder, frames, call)
-    if not decoder.soft_output or result.extrinsic is not None:
+    if call.decisions_only or not decoder.soft_output or result.extrinsic is not None:
         return result
     if backend.on_arrays(call):
         extrinsic = kernel_difference(result.llr, frames)

@@ -25,8 +25,8 @@ from pabp_torch.decoders.backends import (
     TensorOperations,
 )
 from pabp_torch.decoders.base import Decoder
-from pabp_torch.decoders.batches import decode_batch
 from pabp_torch.decoders.factors import for_kernel, for_tensor, per_iteration
+from pabp_torch.decoders.handover import decode_whole
 from pabp_torch.decoders.iterative import IterativeDecoder
 from pabp_torch.decoders.result import WORK_COUNTERS, DecodeResult, tensors_of
 from pabp_torch.kernels.product import check_lines
@@ -195,7 +195,7 @@ class ProductDecoder(Decoder):
         channel, told = self._to_lines(channel, half), self._to_lines(told, half)
         lines = arrays.to_tensor(channel + told).flatten(0, 1)
         call = Call.on(lines, component._weights())
-        result = decode_batch(component, component._backend(call), lines, call)
+        result = decode_whole(component, component._backend(call), lines, call)
         out = {
             name: arrays.from_tensor(field.unflatten(0, channel.shape[:2]))
             for name, field in tensors_of(result).items()

@@ -36,7 +36,7 @@ class Verdicts:
         device = call.device
         if device.type == "cuda" and device.index is None:
             device = torch.device("cuda", torch.cuda.current_device())
-        call = call._replace(device=device, float64=False)
+        call = call._replace(device=device, float64=False, decisions_only=False)
         if call not in self._trusted:
             fault = _fault(backend, decoder, call)
             self._trusted[call] = fault is None
@@ -55,7 +55,11 @@ def _fault(backend: Any, decoder: Any, call: Any) -> str | None:
         try:
             return backend.fault(decoder, call)
         except Exception as error:  # The compiler, the assembler and the driver all have their own.
-            return f"it failed with {type(error).__name__}: {str(error).strip()[-300:]}"
+            return failure(error)
+
+
+def failure(error: Exception) -> str:
+    return f"it failed with {type(error).__name__}: {str(error).strip()[-300:]}"
 
 
 def noisy_words(code: Code, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

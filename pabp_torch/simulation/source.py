@@ -8,12 +8,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from pabp_torch._deadline import off_the_clock
+from pabp_torch._limits import MAX_ENTRIES
+from pabp_torch._warn import warn
 from pabp_torch.codes import Code
+from pabp_torch.decoders.self_check import failure
+from pabp_torch.decoders.triton_setup import compiles_for
 from pabp_torch.kernels import encoding
 from pabp_torch.kernels import noise as kernel_noise
 from pabp_torch.simulation.channel import Channel, bsc_reliability, llr_deviation
 from pabp_torch.tensor import noise as tensor_noise
-from pabp_torch.tensor.streams import pcg64
+from pabp_torch.tensor.streams import pcg64, pcg64_terms
 
 Values = TypeVar("Values", np.ndarray, Tensor)
 
@@ -78,15 +83,29 @@ class FrameSource:
         return sent, self.channel.own(sent, self.ebn0_db, self.code.rate, seed)
 
     def _draw_tensors(self, device: torch.device, start: int, stop: int) -> Batch[Tensor]:
-        state = self._message_stream(start).state["state"]
-        words = pcg64(state["state"], state["inc"], (stop - start) * self._words, device)
-        # Bytes go from the lowest, and the bits of a byte from the highest.
-        bits = (words.unsqueeze(1) >> (torch.arange(64, device=device) ^ 7) & 1).to(torch.uint8)
-        sent = self.code.encode(bits.view(stop - start, -1).narrow(1, 0, self.code.k_bits))
-        llr = tensor_noise.transmit(sent, first=start, **self._noise)
+        draw = (
+            self._fused
+            if _trusts_kernels(self.code, self._noise["fading"], device)
+            else self._unfused
+        )
+        sent, llr = draw(device, start, stop)
         if self._is_bsc:
             llr = torch.full_like(llr, bsc_reliability(self._noise["deviation"])).copysign(llr)
         return Batch(sent, llr, self.channel.quantize(llr))
+
+    def _unfused(self, device: torch.device, start: int, stop: int) -> tuple[Tensor, Tensor]:
+        words = pcg64(*self._message_state(start), (stop - start) * self._words, device)
+        # Bytes go from the lowest, and the bits of a byte from the highest.
+        bits = (words.unsqueeze(1) >> (torch.arange(64, device=device) ^ 7) & 1).to(torch.uint8)
+        sent = self.code.encode(bits.view(stop - start, -1).narrow(1, 0, self.code.k_bits))
+        return sent, tensor_noise.transmit(sent, first=start, **self._noise)
+
+    def _fused(self, device: torch.device, start: int, stop: int) -> tuple[Tensor, Tensor]:
+        from pabp_torch.gpu import noise
+
+        stream = pcg64_terms(*self._message_state(start), (stop - start) * self._words, device)
+        generator = _packed_generator(self.code, device)
+        return noise.draw(generator, stop - start, stream, first=start, **self._noise)
 
     def side_stream(self, number: int) -> np.random.Generator:
         """Further random numbers, independent of the frames and of the other streams."""
@@ -121,12 +140,45 @@ class FrameSource:
     def _message_stream(self, start: int) -> np.random.PCG64:
         return np.random.PCG64(self._seeds[0]).advance(start * self._words)
 
+    def _message_state(self, start: int) -> tuple[int, int]:
+        state = self._message_stream(start).state["state"]
+        return state["state"], state["inc"]
+
     def _sent(self, start: int, stop: int) -> np.ndarray:
         raw = self._message_stream(start).random_raw((stop - start, self._words))
         return _encode(self.code, raw.astype("<u8", copy=False).view(np.uint8))
 
 
 _last_block = functools.lru_cache(maxsize=1)(FrameSource.own_block)
+
+
+@functools.lru_cache(maxsize=16)
+def _trusts_kernels(code: Code, fading: bool, device: torch.device) -> bool:
+    """Whether there are GPU kernels for drawing, and they give the CPU's frames."""
+    if code.k_bits * code.n_bits > MAX_ENTRIES or not compiles_for(device):
+        return False
+    source = FrameSource(code, Channel(name="rayleigh" if fading else "awgn"), 0, 0.0)
+    span = 10**10, 10**10 + 4
+    with off_the_clock():
+        expected = source.draw(*span)
+        try:
+            sent, llr = (x.cpu().numpy() for x in source._fused(device, *span))
+            same = np.array_equal(sent, expected.sent) and np.allclose(llr, expected.llr, atol=1e-3)
+            fault = None if same else "they differed from the CPU's"
+        except Exception as error:  # As in the decoders' self-check.
+            fault = failure(error)
+    if fault:
+        warn(
+            f"Frames are drawn without the GPU kernel, and so more slowly: {fault}.", RuntimeWarning
+        )
+    return fault is None
+
+
+@functools.lru_cache(maxsize=2)
+def _packed_generator(code: Code, device: torch.device) -> Tensor:
+    from pabp_torch.gpu.noise import pack_generator
+
+    return torch.from_numpy(pack_generator(code.G.numpy())).to(device)
 
 
 def _encode(code: Code, messages: np.ndarray) -> np.ndarray:

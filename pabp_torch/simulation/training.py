@@ -10,6 +10,7 @@ from pabp_torch.decoders.iterative import IterativeDecoder
 from pabp_torch.decoders.product import ProductDecoder
 from pabp_torch.simulation import trial
 from pabp_torch.simulation.losses import LOSSES
+from pabp_torch.simulation.outcome import wrong_frames
 from pabp_torch.simulation.source import FrameSource
 
 CONSTANT_DAMPINGS = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.7, 0.85, 1.0)
@@ -49,7 +50,7 @@ def count_errors(decoder: Decoder, source: FrameSource, frames: range, device: t
     errors = 0
     for start in frames[::size]:
         batch = source.draw(start, min(start + size, frames.stop))
-        errors += len(trial.wrong_frames(batch.sent, trial.decode(decoder, batch.llr, device)))
+        errors += len(wrong_frames(batch.sent, trial.decode(decoder, batch.llr, device)))
     return errors
 
 

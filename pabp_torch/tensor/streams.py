@@ -26,15 +26,22 @@ def splitmix64(key: int, first: int, count: int, device: torch.device) -> Tensor
 
 def pcg64(state: int, increment: int, count: int, device: torch.device) -> Tensor:
     """The next `count` words of NumPy's PCG64 (O'Neill, 2014) with this state and increment."""
-    first = state * _PCG_MULTIPLIER + increment
-    # Each step of the state is the step before it times the multiplier.
-    step = first * (_PCG_MULTIPLIER - 1) + increment
-    high, low = _sums_of_powers((count - 1).bit_length(), device)
+    (high, low), step, first = pcg64_terms(state, increment, count, device)
     high, low = _multiply_add((high.narrow(0, 0, count), low.narrow(0, 0, count)), step, first)
     word, turn = high ^ low, shift_right(high, 58)
     # The sign is cleared before shifting, and then given its own place.
     kept = ((word & (2**63 - 1)) >> turn) | (shift_right(word, 63) << (63 - turn))
     return kept | (word << (63 - turn) << 1)
+
+
+def pcg64_terms(
+    state: int, increment: int, count: int, device: torch.device
+) -> tuple[Wide, int, int]:
+    """At least `count` sums, a step and a first state: state j is first + step * sums[j]."""
+    first = state * _PCG_MULTIPLIER + increment
+    # Each step of the state is the step before it times the multiplier.
+    step = first * (_PCG_MULTIPLIER - 1) + increment
+    return _sums_of_powers((count - 1).bit_length(), device), step, first
 
 
 def shift_right(words: Tensor, bits: int) -> Tensor:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,11 +12,11 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import pabp_torch as pabp
 from pabp_torch.decoders.backends import CpuKernels
-from pabp_torch.simulation import placement, trial
+from pabp_torch.simulation import outcome, placement, trial
 from pabp_torch.simulation.channel import Channel
 from pabp_torch.simulation.foreign import ForeignDecoder
 from pabp_torch.simulation.source import Batch, FrameSource
-from pabp_torch.simulation.worker import Worker
+from pabp_torch.simulation.worker import Order, Worker
 from pabp_torch.tensor import streams
 from tests.sweeps import Guesser, make_worker
 
@@ -33,22 +34,49 @@ def test_pcg64_is_numpys(count):
 
 @pytest.mark.parametrize("channel", CHANNELS[:3])
 @pytest.mark.parametrize("name", ["bch7_4", "rs31_25", "ebch128_64", "rs15_11_product"])
-def test_a_device_draws_the_frames_of_the_cpu(name, channel):
+@pytest.mark.parametrize("fused", [False, True])
+def test_a_device_draws_the_frames_of_the_cpu(name, channel, fused, monkeypatch):
     source, start = FrameSource(pabp.get_code(name), channel, 3, 2.5), 10**12 + 7
-    expected, frames = source.draw(start, start + 99), source._draw_tensors(CPU, start, start + 99)
-    assert np.array_equal(frames.sent, expected.sent)
-    np.testing.assert_allclose(frames.llr, expected.llr, rtol=1e-5, atol=2e-5)
+    if fused:
+        pytest.importorskip("triton")
+    monkeypatch.setattr("pabp_torch.simulation.source._trusts_kernels", lambda *_: fused)
+    device = GPU if torch.cuda.is_available() else CPU
+    expected, frames = (
+        source.draw(start, start + 39),
+        source._draw_tensors(device, start, start + 39),
+    )
+    assert np.array_equal(frames.sent.cpu(), expected.sent)
+    np.testing.assert_allclose(frames.llr.cpu(), expected.llr, rtol=1e-5, atol=2e-5)
 
 
 class Elsewhere(torch.Tensor):
     is_cpu = False
 
 
-def trial_on_a_device(worker, ebn0_db, start, stop, enough=None, keep=0):
+def launch_elsewhere(worker, ebn0_db, start, stop):
+    """As on a GPU that leaves every seventh frame unfinished."""
     batch = worker.source(ebn0_db)._draw_tensors(CPU, start, stop)
-    result = trial.decode_where_it_is(worker.decoder, batch.llr)
-    batch = Batch(*(values.as_subclass(Elsewhere) for values in batch))
-    return trial.count(worker.decoder.code, batch, result, first=start, enough=enough, keep=keep)
+    result = trial.launch(worker.decoder, batch.llr)
+    if not isinstance(worker.decoder, ForeignDecoder):
+        result.iterations[::7], result.bits[::14] = -1, 1
+    return Batch(*(values.as_subclass(Elsewhere) for values in batch)), result
+
+
+def trial_on_a_device(worker, *arguments, **options):
+    with mock.patch.object(Worker, "_launch", launch_elsewhere):
+        return worker.trial(*arguments, **options)
+
+
+def test_the_gpu_has_its_next_batch_while_the_cpu_finishes_one(monkeypatch):
+    worker, steps = make_worker(batch_size=100), []
+    order = Order(ebn0_db=1.0, bounds=[0, 250], enough=None, keep=3)
+    expected = worker.carry_out(order, 0).counts
+    monkeypatch.setattr(CpuKernels, "hands_over", lambda *_: True)
+    monkeypatch.setattr(Worker, "_launch", lambda *x: steps.append(x[2]) or launch_elsewhere(*x))
+    finish = trial.finish_on_cpu
+    monkeypatch.setattr(trial, "finish_on_cpu", lambda *x: steps.append("cpu") or finish(*x))
+    assert worker.carry_out(order, 0).counts == expected
+    assert steps == [0, 100, "cpu", 200, "cpu", "cpu"]
 
 
 @pytest.mark.parametrize("channel", CHANNELS)
@@ -90,8 +118,8 @@ def test_a_batch_needs_one_read_and_no_float64(monkeypatch):
         frames = FrameSource(code, Channel(name="rayleigh", llr_bits=4), 0, 3).draw_on(GPU, 5, 105)
         bits = (frames.llr < 0).to(torch.uint8)
         result = pabp.DecodeResult(bits, frames.llr, code.is_codeword(bits), bits.sum(1))
-        trial.count(code, frames, result, first=5, enough=3, keep=2)
-    assert caught.value.args == (5 * 100, GPU)
+        outcome.fetch(frames, result, enough=3)
+    assert caught.value.args == (100 * (4 + 3 * 60), GPU)
 
 
 @pytest.fixture

@@ -13,8 +13,8 @@ from pabp_torch.simulation.channel import llr_deviation
 from pabp_torch.simulation.importance.densities import Densities
 from pabp_torch.simulation.importance.tally import BLOCK, FAILURE, Findings
 from pabp_torch.simulation.importance.words import light_words
+from pabp_torch.simulation.outcome import wrong_frames
 from pabp_torch.simulation.source import Batch, FrameSource
-from pabp_torch.simulation.trial import wrong_frames
 
 _WORK_PER_BIT = 150
 """Drawing and counting a bit takes about as long as so many counted operations."""
