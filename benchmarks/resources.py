@@ -47,6 +47,8 @@ class Usage(NamedTuple):
     """How many frames a multiprocessor works on at once."""
     layouts: int
     """In how many ways a frame's bits are spread over threads. Going between two is slow."""
+    irreducible: bool
+    """A loop has two entries, and LLVM has repaired that. Such ticket loops hang on AMD's GPUs."""
 
 
 Job = tuple[str, str, dict[str, Any]]
@@ -59,14 +61,17 @@ def registers(seconds: float) -> Table:
         yield ["needs triton"]
         return
     jobs: list[Job] = [(name, code, {}) for code in CODES for name in PRESETS]
-    columns = [compile_all(target, jobs) for target in TARGETS]
+    backward: list[Job] = [("layered_pabp", code, {}) for code in CODES]
+    columns = [compile_all(target, jobs, backward) for target in TARGETS]
+    jobs += [(f"{name}, backward", code, rest) for name, code, rest in backward]
     yield ["code", "decoder", *TARGETS]
     for (name, code, _), *usages in zip(jobs, *columns, strict=True):
         yield [code, name, *(" / ".join(map(str, usage[1:5])) for usage in usages)]
 
 
-def compile_all(target: str, jobs: Iterable[Job]) -> list[Usage]:
-    return with_triton(_compile_all, TARGETS[target], list(jobs), interpret=False)
+def compile_all(target: str, jobs: Iterable[Job], backward: Iterable[Job] = ()) -> list[Usage]:
+    """The forward kernels of `jobs`, and then the `backward` ones."""
+    return with_triton(_compile_all, TARGETS[target], list(jobs), list(backward), interpret=False)
 
 
 def compile_for(target: Target) -> None:
@@ -79,12 +84,21 @@ def compile_for(target: Target) -> None:
     triton.runtime.driver.set_active(driver)
 
 
-def _compile_all(target: Target, jobs: list[Job]) -> list[Usage]:
+def _compile_all(target: Target, jobs: list[Job], backward: list[Job]) -> list[Usage]:
     from pabp_torch.gpu.launch import compile_only
 
     compile_for(target)
-    decoders = (pabp.get_decoder(name, pabp.get_code(code), **rest) for name, code, rest in jobs)
-    return [_usage(compile_only(kernel_of(each, torch.empty(0))), target) for each in decoders]
+    compiled = [compile_only(gpu_kernel(*job)) for job in jobs]
+    compiled += [compile_only(gpu_kernel(*job), backward=True) for job in backward]
+    return [_usage(each, target) for each in compiled]
+
+
+def gpu_kernel(
+    name: str, code: str | pabp.Code, options: dict[str, Any], device: Any = "cpu"
+) -> Any:
+    """The `launch.Kernel` of a preset."""
+    code = pabp.get_code(code) if isinstance(code, str) else code
+    return kernel_of(pabp.get_decoder(name, code, **options), torch.empty(0, device=device))
 
 
 def _usage(kernel: Any, target: Target) -> Usage:
@@ -99,7 +113,8 @@ def _usage(kernel: Any, target: Target) -> Usage:
     fitting = min(4 * (target.registers // (-(-used // 8) * 8)), target.most_warps)
     resident = min(fitting // warps, target.most_programs)
     layouts = set(re.findall(r"tensor<1x\d\d+x\w+, (#\w+)>", kernel.asm["ttgir"]))
-    return Usage(warps, used, spilled, kernel.metadata.shared, resident, len(layouts))
+    irreducible = "irr.guard" in kernel.asm.get("amdgcn", "")
+    return Usage(warps, used, spilled, kernel.metadata.shared, resident, len(layouts), irreducible)
 
 
 def _cuobjdump(cubin: bytes) -> str:

@@ -6,9 +6,17 @@ import triton
 import triton.language as tl
 from triton.language import tensor as Block
 
-from pabp_torch.gpu.lanes import lane_numbers
+from pabp_torch.gpu.lanes import lane_numbers, lane_pointers, within
 
-_KNOWN_ZERO = tl.constexpr(float("inf"))
+
+class Input(NamedTuple):
+    """Tensors [frames, n] float32, which the kernel sees as pointers."""
+
+    llr: Block
+    scores: Block | None
+    """They replace |llr| in the first selection, and are not negative."""
+    earlier: Block | None
+    """The first selection takes a bit for unstable if its sign differs from this one's."""
 
 
 class Output(NamedTuple):
@@ -18,15 +26,18 @@ class Output(NamedTuple):
     llr: Block
     valid: Block
     iterations: Block
+    """-1 for a frame that has exceeded its budget, whose other fields mean nothing."""
     work: Block
     history: Block | None
+    extrinsic: Block | None
+    """The undamped sum of each bit's messages on the last matrix."""
+    pivots: Block | None
+    """bool: those of the last matrix."""
 
 
 class Place(NamedTuple):
     """Which frames of the batch a program is decoding."""
 
-    llr: Block
-    """The pointer to the input, [frames, n_bits]."""
     n_bits: Block
     index: Block
     """[F, 1] int64."""
@@ -37,30 +48,36 @@ class Place(NamedTuple):
 
 
 @triton.jit
-def load_input(place: Place) -> Block:
-    addresses = place.llr + place.index * place.n_bits + place.bits
+def take_ticket(tickets: Block, frames: tl.constexpr) -> Block:
+    """The first of the next `frames` frames.
+
+    Some frames take a hundred times as long as most, so they are not dealt out in advance.
+    `tickets` starts at 0, and is only ever touched by these atomic additions.
+    """
+    return tl.atomic_add(tickets, frames, sem="relaxed")
+
+
+@triton.jit
+def place_at(
+    start: Block, count: int, n_bits: tl.constexpr, frames: tl.constexpr, width: tl.constexpr
+) -> Place:
+    index = start + tl.arange(0, frames)[:, None].to(tl.int64)
+    return Place(n_bits, index, index < count, lane_numbers(tl.zeros((1, width), tl.int1)))
+
+
+@triton.jit
+def load_row(source: Block, row: Block, place: Place, padding: float) -> Block:
+    """[F, width] from a tensor whose rows have a value for each bit."""
     wanted = place.present & (place.bits < place.n_bits)
-    return tl.load(addresses, wanted, _KNOWN_ZERO)
+    values = tl.load(lane_pointers(source + row * place.n_bits, place.bits), wanted, padding)
+    return within(values, place.n_bits, padding)
 
 
 @triton.jit
-def store_result(
-    output: Output, place: Place, llr: Block, valid: Block, iterations: Block, work: Block
-) -> None:
-    _store_row(output.llr, place.index, llr, place.present, place)
-    _store_row(output.bits, place.index, (llr < 0).to(tl.uint8), place.present, place)
-    tl.store(output.valid + place.index, valid, place.present)
-    tl.store(output.iterations + place.index, iterations, place.present)
-    tl.store(output.work + 4 * place.index + lane_numbers(work), work, place.present)
-
-
-@triton.jit
-def store_history(
-    output: Output, place: Place, iteration: Block, length: Block, llr: Block, wanted: Block
-) -> None:
-    _store_row(output.history, place.index * length + iteration, llr, wanted, place)
-
-
-@triton.jit
-def _store_row(target: Block, row: Block, values: Block, wanted: Block, place: Place) -> None:
-    tl.store(target + row * place.n_bits + place.bits, values, wanted & (place.bits < place.n_bits))
+def store_row(target: Block, row: Block, values: Block, wanted: Block, place: Place) -> None:
+    values = within(values, place.n_bits, tl.zeros_like(values))
+    tl.store(
+        lane_pointers(target + row * place.n_bits, place.bits),
+        values,
+        wanted & (place.bits < place.n_bits),
+    )

@@ -1,4 +1,4 @@
-"""Division and the logarithm, as single instructions where Triton would emit longer forms."""
+"""Elementary operations, as single instructions where Triton would emit longer forms."""
 
 import triton
 import triton.language as tl
@@ -9,15 +9,41 @@ INTERPRETED = tl.constexpr(triton.knobs.runtime.interpret)
 
 
 @triton.jit
-def divide(a: Block, b: Block) -> Block:
-    """Good to 2 units in the last place; `b` must not be denormal."""
-    return libdevice.fast_dividef(a, b) if _on_nvidia() else a / b
+def reciprocal(values: Block) -> Block:
+    """Good to 1 unit in the last place. A denormal may count as 0."""
+    if _on_nvidia():
+        code: tl.constexpr = "rcp.approx.ftz.f32 $0, $1;"
+        result = tl.inline_asm_elementwise(code, "=f,f", [values], tl.float32, True, 1)
+    else:
+        result = 1.0 / values
+    return result
+
+
+@triton.jit
+def masked_xor(a: Block, b: Block, mask: Block) -> Block:
+    """If the compiler sees the XOR, it masks `b` first, which is a second instruction."""
+    if _on_nvidia():
+        both = tl.inline_asm_elementwise("xor.b32 $0, $1, $2;", "=r,r,r", [a, b], tl.int32, True, 1)
+    else:
+        both = a ^ b
+    return tl.where(mask, both, a)
+
+
+@triton.jit
+def exp(values: Block) -> Block:
+    """A denormal result may be 0."""
+    return libdevice.fast_expf(values) if _on_nvidia() else tl.exp(values)
 
 
 @triton.jit
 def log(values: Block) -> Block:
     """Good to 4e-7 near 1, and to 3 units in the last place elsewhere."""
     return libdevice.fast_logf(values) if _on_nvidia() else tl.log(values)
+
+
+@triton.jit
+def clamp(values: Block, limit: float) -> Block:
+    return tl.minimum(tl.maximum(values, -limit), limit)
 
 
 @triton.constexpr_function

@@ -12,6 +12,7 @@ from triton.language import tensor as Block
 from triton.language import tuple as Words
 
 from pabp_torch import _constants
+from pabp_torch.gpu.elementary import exp, log
 from pabp_torch.gpu.lanes import total
 from pabp_torch.gpu.packed import overlap, sum_of_columns
 
@@ -50,9 +51,7 @@ def keep(cheapest: Cheapest, channel: Block, llr: Block, found: Block) -> Cheape
 
 @triton.jit
 def surprise(channel: Block, llr: Block) -> Block:
-    # A branch around barriers depends on this, so every thread must get the very same sum. No term
-    # may end in a product, which the compiler could fuse with the first addition in some lanes.
-    return _cost(channel, llr) + total(tl.log(1.0 + tl.exp(-tl.abs(channel))))
+    return _cost(channel, llr) + total(log(1.0 + exp(-tl.abs(channel))))
 
 
 @triton.jit

@@ -8,6 +8,9 @@ import triton.language as tl
 from triton.language import tensor as Block
 
 LAST = tl.constexpr(2**31 - 1)
+# More would not fit in registers. Fewer would spread a frame over more warps, and a reduction
+# across warps goes through shared memory and barriers.
+LANES_PER_THREAD = tl.constexpr(8)
 
 
 @triton.jit
@@ -18,6 +21,45 @@ def lane_numbers(like: Block) -> Block:
     others, and values would pass between the two layouts through shared memory.
     """
     return tl.max_contiguous(tl.arange(0, like.shape[1]), 1)[None, :]
+
+
+@triton.jit
+def lane_pointers(start: Block, like: Block) -> Block:
+    """`start` plus the lanes' numbers, as one pointer for each thread and constant offsets."""
+    threads: tl.constexpr = max(32, like.shape[1] // LANES_PER_THREAD)
+    return start + (lane_numbers(like) & (threads - 1)) + (lane_numbers(like) & -threads)
+
+
+@triton.jit
+def within(values: Block, count: tl.constexpr, padding: Block) -> Block:
+    """The first `count` lanes of `values`, and `padding` in the others.
+
+    A register that holds only padding is then a constant, and the compiler drops all that went
+    into it. So a frame of 155 bits costs five registers of a warp, and not eight.
+    """
+    return tl.where(lane_numbers(values) < count, values, padding)
+
+
+@triton.jit
+def lane_of(values: Block, lane: Block) -> Block:
+    """The value in the scalar `lane`, which must exist."""
+    if values.shape[1] <= 32:  # A wider block would first be moved into each warp.
+        value = tl.gather(values, tl.full((values.shape[0], 1), lane, tl.int32), 1)
+    else:
+        value = only(values, lane_numbers(values) == lane)
+    return value
+
+
+@triton.jit
+def only(values: Block, chosen: Block) -> Block:
+    """The value in the one lane of the mask `chosen`, or 0 if it has none."""
+    bits = tl.where(chosen, values.to(tl.int32, bitcast=True), 0)
+    return total(bits).to(values.dtype, bitcast=True)
+
+
+@triton.jit
+def count_lanes(mask: Block) -> Block:
+    return total(mask.to(tl.int32))
 
 
 @triton.jit
@@ -62,3 +104,13 @@ def first_least(keys: Block) -> Block:
 def magnitude_key(values: Block) -> Block:
     # The bits of a non-negative float, read as an integer, order as the float does.
     return tl.abs(values).to(tl.int32, bitcast=True)
+
+
+@triton.jit
+def placed_key(values: Block) -> Block:
+    """`magnitude_key`, whose last digits give way to the lane's number, inverted.
+
+    No two are equal, and one reduction finds the largest and its place, the first among equals.
+    """
+    digits: tl.constexpr = values.shape[1] - 1
+    return values.to(tl.int32, bitcast=True) & (LAST - digits) | (lane_numbers(values) ^ digits)

@@ -1,6 +1,8 @@
 """From tensors to one launch: the kernel's arguments, its shape on the device, its memory."""
 
-from collections.abc import Mapping
+import contextlib
+import math
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,26 +11,30 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from pabp_torch.gpu.batch import Output
+from pabp_torch.gpu.backward import backpropagation
+from pabp_torch.gpu.batch import Input, Output
 from pabp_torch.gpu.elementary import INTERPRETED
 from pabp_torch.gpu.iteration import Plan, belief_propagation
+from pabp_torch.gpu.lanes import LANES_PER_THREAD
 from pabp_torch.gpu.rules import Rule
 from pabp_torch.gpu.schedules import dynamic, partial, rows
+from pabp_torch.gpu.schedules.tape import lines_of_page
+from pabp_torch.gpu.scratch import line_length
 
-SCHEDULES: dict[str, tuple[Any, Any]] = {
-    "rows": (rows.RowPass, rows.run),
-    "partial": (partial.Partial, partial.run),
-    "hybrid": (dynamic.Hybrid, dynamic.run),
+SCHEDULES: dict[str, tuple[Any, Any, Any]] = {
+    "rows": (rows.RowPass, rows.run, rows.unwind),
+    "partial": (partial.Partial, partial.run, partial.unwind),
+    "hybrid": (dynamic.Hybrid, dynamic.run, None),
 }
 
-# More would not fit in registers. Fewer would spread a frame over more warps, and a reduction
-# across warps goes through shared memory and barriers.
-_BITS_PER_THREAD = 8
 # Hardly more of these kernels fit at once. A program that starts late finds no frame, and ends.
 _WARPS_PER_MULTIPROCESSOR = 32
 _SCRATCH_SHARE_OF_MEMORY = 1 / 16
+# Rather than decode a frame more often than this for its gradients, fewer programs run.
+_MOST_REPLAYS = 8
 # Up to about so many values, the interpreter's time for an operation is mostly Python's.
 _INTERPRETED_BITS = 1 << 15
+_INTERPRETED_SCRATCH = 1 << 26
 
 
 class Kernel(NamedTuple):
@@ -41,6 +47,23 @@ class Kernel(NamedTuple):
     options: Mapping[str, Any]
     """The schedule's."""
     keep_history: bool
+    keep_messages: bool = False
+    """Return `extrinsic` and `pivots` too."""
+
+
+class Gradients(NamedTuple):
+    llr: Tensor
+    """[frames, n]"""
+    damping: Tensor
+    """[iterations]"""
+    message_weight: Tensor
+    """[iterations]"""
+
+
+class Launch(NamedTuple):
+    function: Any
+    programs: int
+    arguments: dict[str, Any]
 
 
 def pack_columns(matrix: np.ndarray) -> np.ndarray:
@@ -51,39 +74,176 @@ def pack_columns(matrix: np.ndarray) -> np.ndarray:
     return np.packbits(columns, axis=1, bitorder="little").view("<i4").T.copy()
 
 
-def decode(llr: Tensor, kernel: Kernel) -> Output:
-    """Decode `llr` [frames, n], contiguous float32 within LLR_LIMIT, without waiting for it."""
-    output = _new_output(llr, kernel)
-    if len(llr) == 0:
-        return output
-    if INTERPRETED:
-        from pabp_torch.gpu.interpreter import interpreting
+def decode(
+    llr: Tensor, kernel: Kernel, *, scores: Tensor | None = None, earlier: Tensor | None = None
+) -> Output:
+    """Decode `llr` [frames, n], float32 within LLR_LIMIT, without waiting for it.
 
-        most = max(1, _INTERPRETED_BITS // kernel.plan.matrix.shape[1])
-        frames = min(triton.next_power_of_2(len(llr)), most)
-        with interpreting():
-            belief_propagation[(1,)](*_arguments(llr, output, kernel, 1, frames))
-        return output
-    with torch.cuda.device(llr.device):
-        _hold_constants(kernel.plan)
-        options = _compiler_options(kernel)
-        programs = _programs(llr, kernel, options["num_warps"])
-        belief_propagation[(programs,)](*_arguments(llr, output, kernel, programs, 1), **options)
+    Args:
+        scores: [frames, n] float32, not negative. They replace |llr| in the first selection.
+        earlier: [frames, n] float32. The first selection takes a bit for unstable if its sign in
+            `llr` differs from this one's.
+    """
+    output = _new_output(llr, kernel)
+    if len(llr):
+        with _running_on(llr.device, kernel.plan):
+            source, room = Input(llr, scores, earlier), _room(llr, kernel)
+            _start(_forward(source, kernel, room, output), kernel)
     return output
 
 
-def _hold_constants(plan: Plan) -> None:
-    """They may come from another stream, whose allocator must not reuse them while this runs."""
-    for each in (*plan, *plan.selection):
-        if isinstance(each, Tensor) and each.is_cuda:
-            each.record_stream(torch.cuda.current_stream())
+def gradients(
+    llr: Tensor,
+    kernel: Kernel,
+    *,
+    of_llr: Tensor | None = None,
+    of_history: Tensor | None = None,
+    of_extrinsic: Tensor | None = None,
+    scores: Tensor | None = None,
+    earlier: Tensor | None = None,
+) -> Gradients:
+    """Those of `decode` with no budget, from its output's in float32, of which None is zero."""
+    plan = kernel.plan
+    if SCHEDULES[kernel.schedule][2] is None:
+        raise ValueError(f"The {kernel.schedule} schedule has no backward kernel.")
+    if plan.saturation is not None or plan.plausible_surprise is not None:
+        raise ValueError("The backward kernel takes no saturation and no plausible_surprise.")
+    of_input, of_factors = llr.new_empty(llr.shape), llr.new_zeros(len(llr), 2, plan.max_iterations)
+    if len(llr):
+        with _running_on(llr.device, plan):
+            source, room = Input(llr, scores, earlier), _room(llr, kernel)
+            given = {"of_llr": of_llr, "of_history": of_history, "of_extrinsic": of_extrinsic}
+            _start(_backward(source, kernel, room, given, of_input, of_factors), kernel)
+    # Each frame has its own terms, so the order in which programs take frames leaves no trace.
+    return Gradients(of_input, *of_factors.sum(0).unbind())
 
 
-def compile_only(kernel: Kernel) -> Any:
-    """What `decode` would launch on the GPU of Triton's active driver."""
-    llr = kernel.plan.damping.new_empty(1, kernel.plan.n_bits)
-    arguments = _arguments(llr, _new_output(llr, kernel), kernel, 1, 1)
-    return belief_propagation.run(*arguments, grid=None, warmup=True, **_compiler_options(kernel))
+def compile_only(kernel: Kernel, *, backward: bool = False) -> Any:
+    """What `decode`, or `gradients` with all three of its own, would launch on the active GPU."""
+    llr, room = kernel.plan.damping.new_empty(1, kernel.plan.n_bits), Room(1, 1, 0)
+    source = Input(llr, None, None)
+    if backward:
+        kernel = kernel._replace(plan=kernel.plan._replace(saturation=None))
+        given = dict.fromkeys(("of_llr", "of_history", "of_extrinsic"), llr)
+        launch = _backward(source, kernel, room, given, llr, llr)
+    else:
+        launch = _forward(source, kernel, room, _new_output(llr, kernel))
+    options = _compiler_options(kernel)
+    return launch.function.run(**launch.arguments, grid=None, warmup=True, **options)
+
+
+class Room(NamedTuple):
+    """What a launch may take of a device."""
+
+    programs: int
+    frames: int
+    """Of each program, side by side."""
+    scratch: int
+    """In floats."""
+
+    def within(self, scratch_of_frame: int) -> "Room":
+        """As many frames as have so much scratch each, but at least one."""
+        most = max(1, self.scratch // max(1, scratch_of_frame))
+        frames = min(self.frames, 1 << (most.bit_length() - 1))
+        return Room(min(self.programs, most // frames), frames, self.scratch)
+
+
+def _room(llr: Tensor, kernel: Kernel) -> Room:
+    """Enough programs to fill the device."""
+    if INTERPRETED:
+        most = max(1, _INTERPRETED_BITS // kernel.plan.matrix.shape[1])
+        return Room(1, min(triton.next_power_of_2(len(llr)), most), _INTERPRETED_SCRATCH)
+    return _room_on_gpu(llr, _compiler_options(kernel)["num_warps"])
+
+
+def _room_on_gpu(llr: Tensor, warps: int) -> Room:
+    device = torch.cuda.get_device_properties(llr.device)
+    resident = device.multi_processor_count * _WARPS_PER_MULTIPROCESSOR // warps
+    scratch = int(device.total_memory * _SCRATCH_SHARE_OF_MEMORY) // llr.itemsize
+    return Room(min(len(llr), resident), 1, scratch)
+
+
+def _programs(llr: Tensor, kernel: Kernel, warps: int) -> int:
+    return _room_on_gpu(llr, warps).within(_sent_length(kernel)).programs
+
+
+def _forward(source: Input, kernel: Kernel, room: Room, output: Output) -> Launch:
+    length = _sent_length(kernel)
+    room = room.within(length)
+    arguments = _common_arguments(source, kernel, room, length)
+    return Launch(belief_propagation, room.programs, arguments | {"output": output})
+
+
+def _backward(
+    source: Input,
+    kernel: Kernel,
+    room: Room,
+    given: Mapping[str, Tensor | None],
+    of_input: Tensor,
+    of_factors: Tensor,
+) -> Launch:
+    plan, sent = kernel.plan._replace(budget=0), _sent_length(kernel)
+    page = lines_of_page(plan.rows, _schedule_of(kernel).passes) * line_length(plan.n_bits)
+    room = room.within(2 * sent + math.ceil(plan.max_iterations / _MOST_REPLAYS) * page)
+    fitting = (room.scratch // (room.programs * room.frames) - 2 * sent) // page
+    pages = max(1, min(fitting, plan.max_iterations))
+    arguments = _common_arguments(source, kernel._replace(plan=plan), room, 2 * sent + pages * page)
+    arguments |= _contiguous(given) | {"of_input": of_input, "of_factors": of_factors}
+    arguments |= {"sent_length": sent, "page_length": page, "pages": pages}
+    arguments["unwind"] = SCHEDULES[kernel.schedule][2]
+    return Launch(backpropagation, room.programs, arguments)
+
+
+def _common_arguments(
+    source: Input, kernel: Kernel, room: Room, scratch_of_frame: int
+) -> dict[str, Any]:
+    llr, plan = source.llr, _one_variant(kernel.plan)
+    return _contiguous(source._asdict()) | {
+        "count": len(llr),
+        # Each launch has memory of its own, so calls on several streams or threads cannot meet.
+        "tickets": llr.new_zeros(1, dtype=torch.int64),
+        "scratch": llr.new_empty(max(1, room.programs * room.frames * scratch_of_frame)),
+        "plan": _mark_constants(plan),
+        "rule": _mark_constants(kernel.rule),
+        "schedule": _mark_constants(_schedule_of(kernel)),
+        "run": SCHEDULES[kernel.schedule][1],
+        "frames": room.frames,
+        "width": plan.matrix.shape[1],
+    }
+
+
+def _one_variant(plan: Any) -> Plan:
+    """Inside a tuple, Triton compiles anew for some integers and for unaligned tensors."""
+
+    def aligned(part: Any) -> Any:
+        tensors = {name: x for name, x in part._asdict().items() if isinstance(x, Tensor)}
+        return part._replace(
+            **{name: x.clone() for name, x in tensors.items() if x.data_ptr() % 16}
+        )
+
+    selection, budget = aligned(plan.selection), float(plan.budget or math.inf)
+    return aligned(plan)._replace(selection=selection, budget=budget)
+
+
+def _contiguous(tensors: Mapping[str, Tensor | None]) -> dict[str, Any]:
+    return {name: x if x is None else x.contiguous() for name, x in tensors.items()}
+
+
+def _mark_constants(part: Any) -> Any:
+    """Triton goes by a field's value, not by its annotation, in deciding what to compile in."""
+    static = (name for name, kind in type(part).__annotations__.items() if kind is tl.constexpr)
+    return part._replace(**{name: tl.constexpr(getattr(part, name)) for name in static})
+
+
+def _schedule_of(kernel: Kernel) -> Any:
+    return SCHEDULES[kernel.schedule][0](**kernel.options)
+
+
+def _sent_length(kernel: Kernel) -> int:
+    """How many floats `messages.py` needs for a frame."""
+    plan = kernel.plan
+    remembers = _schedule_of(kernel).always_remembers or plan.local_iterations > 1
+    return plan.rows * line_length(plan.n_bits) if remembers else 0
 
 
 def _new_output(llr: Tensor, kernel: Kernel) -> Output:
@@ -96,45 +256,37 @@ def _new_output(llr: Tensor, kernel: Kernel) -> Output:
         iterations=llr.new_empty(count, dtype=torch.int64),
         work=llr.new_empty((count, 4), dtype=torch.int64),
         history=llr.new_empty((count, length, n_bits)) if kernel.keep_history else None,
+        extrinsic=llr.new_empty(llr.shape) if kernel.keep_messages else None,
+        pivots=llr.new_empty(llr.shape, dtype=torch.bool) if kernel.keep_messages else None,
     )
 
 
-def _arguments(
-    llr: Tensor, output: Output, kernel: Kernel, programs: int, frames: int
-) -> tuple[Any, ...]:
-    # Each launch has memory of its own, so calls on several streams or threads cannot meet.
-    tickets = llr.new_zeros(1, dtype=torch.int64)
-    scratch = llr.new_empty(max(1, programs * frames * _scratch_of_frame(kernel)))
-    options_type, run = SCHEDULES[kernel.schedule]
-    parts = map(_mark_constants, (kernel.plan, kernel.rule, options_type(**kernel.options)))
-    return llr, len(llr), tickets, scratch, output, *parts, run, frames, kernel.plan.matrix.shape[1]
+@contextlib.contextmanager
+def _running_on(device: torch.device, plan: Plan) -> Iterator[None]:
+    if INTERPRETED:
+        from pabp_torch.gpu.interpreter import interpreting
+
+        with interpreting():
+            yield
+        return
+    with torch.cuda.device(device):
+        # They may come from another stream, whose allocator must not reuse them while this runs.
+        for each in (*plan, *plan.selection):
+            if isinstance(each, Tensor) and each.is_cuda:
+                each.record_stream(torch.cuda.current_stream())
+        yield
 
 
-def _mark_constants(part: Any) -> Any:
-    """Triton goes by a field's value, not by its annotation, in deciding what to compile in."""
-    static = (name for name, kind in type(part).__annotations__.items() if kind is tl.constexpr)
-    return part._replace(**{name: tl.constexpr(getattr(part, name)) for name in static})
-
-
-def _scratch_of_frame(kernel: Kernel) -> int:
-    """How many floats `messages.py` needs."""
-    plan, schedule = kernel.plan, SCHEDULES[kernel.schedule][0](**kernel.options)
-    remembers = schedule.always_remembers or plan.local_iterations > 1
-    return plan.rows * plan.matrix.shape[1] if remembers else 0
+def _start(launch: Launch, kernel: Kernel) -> None:
+    options = {} if INTERPRETED else _compiler_options(kernel)
+    launch.function[(launch.programs,)](**launch.arguments, **options)
 
 
 def _compiler_options(kernel: Kernel) -> dict[str, int]:
     target = triton.runtime.driver.active.get_current_target()
-    warps = max(1, kernel.plan.matrix.shape[1] // (_BITS_PER_THREAD * target.warp_size))
+    warps = max(1, kernel.plan.matrix.shape[1] // (LANES_PER_THREAD.value * target.warp_size))
     # One stage: pipelining would move the loads of messages ahead of the stores that they follow.
-    options = {"num_warps": warps, "num_stages": 1}
+    # No fusion: all threads must round a sum alike, and the backward kernel as the forward one.
+    options = {"num_warps": warps, "num_stages": 1, "enable_fp_fusion": False}
     # Left alone, NVIDIA's assembler spills a few registers to reach a rounder number.
     return options | {"maxnreg": 255} if target.backend == "cuda" else options
-
-
-def _programs(llr: Tensor, kernel: Kernel, warps: int) -> int:
-    """Enough to fill the device."""
-    device = torch.cuda.get_device_properties(llr.device)
-    resident = device.multi_processor_count * _WARPS_PER_MULTIPROCESSOR // warps
-    budget = int(device.total_memory * _SCRATCH_SHARE_OF_MEMORY) // llr.itemsize
-    return max(1, min(len(llr), resident, budget // max(1, _scratch_of_frame(kernel))))

@@ -1,12 +1,8 @@
-"""The message on each edge, [M, width] floats for a frame: too many for registers.
-
-This is the only memory that a kernel both writes and reads. Each program has a part of its own,
-but any of its threads may read what another has written, and Triton orders no such accesses.
+"""The message on each edge, [M, n] beliefs for a frame: too many for registers.
 
 The invariant: every store has a barrier on both sides. So all earlier loads are done before it,
-and all later loads and stores come after it. Every branch and loop is on a scalar that the whole
-program shares, so each barrier is reached by all threads. A schedule stores every row of a new
-matrix before it loads one, so nothing that an earlier frame has left reaches a live one.
+and all later loads and stores come after it. A schedule stores every row of a new matrix before it
+loads one, so nothing that an earlier frame has left reaches a live one.
 """
 
 import triton
@@ -14,23 +10,34 @@ import triton.language as tl
 from triton.language import tensor as Block
 
 from pabp_torch.gpu.frame import Frame
-from pabp_torch.gpu.lanes import lane_numbers
+from pabp_torch.gpu.packed import row_lanes
+from pabp_torch.gpu.scratch import line_of, load_line, store_line
 
 
 @triton.jit
 def load_sent(frame: Frame, row: Block) -> Block:
-    """[F, width] what the check `row` last sent, with 0 where it has no edge."""
-    return tl.load(_addresses(frame, row))
+    """[F, width] what the check `row` last sent. Where it has no edge, that means nothing."""
+    return load_line(frame.sent, row, frame)
+
+
+@triton.jit
+def load_heard(frame: Frame, bit: Block) -> Block:
+    """[F, checks] what `bit` last heard from each of its checks."""
+    rows = row_lanes(frame.checks)
+    return tl.load(line_of(frame.sent, rows, frame) + bit, rows < frame.rows)
 
 
 @triton.jit
 def store_sent(frame: Frame, row: Block, messages: Block) -> None:
     """Frames that are not `live` keep what they have."""
     tl.debug_barrier()
-    tl.store(_addresses(frame, row), messages, frame.live)
+    store_line(frame.sent, row, messages, frame)
     tl.debug_barrier()
 
 
 @triton.jit
-def _addresses(frame: Frame, row: Block) -> Block:
-    return frame.sent + row * frame.llr.shape[1] + lane_numbers(frame.llr)
+def store_message(frame: Frame, row: Block, bit: Block, message: Block, wanted: Block) -> None:
+    """[F, 1] that of one edge."""
+    tl.debug_barrier()
+    tl.store(line_of(frame.sent, row, frame) + bit, message, wanted)
+    tl.debug_barrier()

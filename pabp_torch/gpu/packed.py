@@ -9,7 +9,8 @@ import triton.language as tl
 from triton.language import tensor as Block
 from triton.language import tuple as Words
 
-from pabp_torch.gpu.lanes import lane_numbers, total
+from pabp_torch.gpu.elementary import masked_xor
+from pabp_torch.gpu.lanes import lane_pointers, only, total, within
 
 
 @triton.jit
@@ -17,9 +18,36 @@ def load_matrix(pointer: Block, like: Block, rows: tl.constexpr) -> Words:
     """From [words, width] in memory."""
     matrix: Words = ()
     for word in tl.static_range((rows + 31) // 32):
-        columns = tl.load(pointer + word * like.shape[1] + lane_numbers(like))
+        columns = tl.load(lane_pointers(pointer + word * like.shape[1], like))
         matrix += (tl.broadcast_to(columns, like.shape),)
     return matrix
+
+
+@triton.jit
+def trim(matrix: Words, n_bits: tl.constexpr) -> Words:
+    """The same, where the compiler can see that the padding is in no row."""
+    return [within(word, n_bits, 0) for word in matrix]
+
+
+@triton.jit
+def row_lanes(like: Words) -> Block:
+    """[1, checks] the rows' numbers, for a block that has a lane for each row."""
+    return tl.max_contiguous(tl.arange(0, triton.next_power_of_2(32 * len(like))), 1)[None, :]
+
+
+@triton.jit
+def word_of(matrix: Words, row: Block) -> Block:
+    """The word that has `row`, for a loop over its rows with `holds`."""
+    chosen = matrix[0]
+    for word in tl.static_range(1, len(matrix)):
+        chosen = tl.where(row >> 5 == word, matrix[word], chosen)
+    return chosen
+
+
+@triton.jit
+def holds(word: Block, row: Block) -> Block:
+    """Which columns hold `row`, given the word that has it."""
+    return word & (tl.cast(1, tl.int32) << (row & 31)) != 0
 
 
 @triton.jit
@@ -33,13 +61,12 @@ def only_row(row: Block, like: Words) -> Words:
 
 
 @triton.jit
-def lowest_row(rows: Words) -> Words:
-    lowest: Words = (rows[0] & -rows[0],)
-    earlier = rows[0]
+def row_number(rows: Words) -> Block:
+    """Of a set that holds one row."""
+    number = _ones(rows[0] - 1)
     for word in tl.static_range(1, len(rows)):
-        lowest += (tl.where(earlier == 0, rows[word] & -rows[word], 0),)
-        earlier |= rows[word]
-    return lowest
+        number = tl.where(rows[word] != 0, 32 * word + _ones(rows[word] - 1), number)
+    return number
 
 
 @triton.jit
@@ -60,7 +87,7 @@ def toggle(a: Words, b: Words, where: Block) -> Words:
     """`a` XOR `b` in the lanes of the mask `where`, and `a` in the others."""
     rows: Words = ()
     for word in tl.static_range(len(a)):
-        rows += (tl.where(where, a[word] ^ b[word], a[word]),)
+        rows += (masked_xor(a[word], b[word], where),)
     return rows
 
 
@@ -82,7 +109,7 @@ def row_of(matrix: Words, row: Block) -> Block:
 @triton.jit
 def column_of(matrix: Words, chosen: Block) -> Words:
     """The column that the mask `chosen` names. It is empty if the mask is."""
-    return [total(tl.where(chosen, word, 0)) for word in matrix]
+    return [only(word, chosen) for word in matrix]
 
 
 @triton.jit
@@ -111,7 +138,9 @@ def weight(matrix: Words) -> Block:
 
 @triton.jit
 def _ones(word: Block) -> Block:
-    pairs = (word & 0x55555555) + (word >> 1 & 0x55555555)
+    """In the form that the compiler knows as one instruction."""
+    bits = word.to(tl.uint32, bitcast=True)
+    pairs = bits - (bits >> 1 & 0x55555555)
     nibbles = (pairs & 0x33333333) + (pairs >> 2 & 0x33333333)
     octets = (nibbles + (nibbles >> 4)) & 0x0F0F0F0F
-    return octets * 0x01010101 >> 24
+    return (octets * 0x01010101 >> 24).to(tl.int32, bitcast=True)

@@ -1,7 +1,8 @@
 """Which bits become pivots: the least reliable, perturbed as in SubAlg-1 of the paper.
 
 The result is a priority for each column: an int32 that is lower for a column that should become a
-pivot sooner. Ties go to the lower column. The chosen columns get the priorities -M to -1.
+pivot sooner. Ties go to the lower column. Nothing is sorted: the least reliable columns keep their
+keys, all others move back, and the picks go into the gap.
 """
 
 from typing import NamedTuple
@@ -14,12 +15,13 @@ from pabp_torch.gpu.frame import COMPARISONS, work_of
 from pabp_torch.gpu.lanes import (
     LAST,
     any_frame,
-    any_lane,
+    count_lanes,
     first_least,
     greatest,
     lane_numbers,
+    least,
     magnitude_key,
-    total,
+    within,
 )
 
 
@@ -33,60 +35,79 @@ class Selection(NamedTuple):
 @triton.jit
 def prioritize(
     selection: Selection,
-    llr: Block,
-    earlier: Block,
+    reliability: Block,
+    flipped: Block,
     iteration: Block,
     n_bits: tl.constexpr,
     rows: tl.constexpr,
 ) -> tuple[Block, Block]:
-    """The priorities for `llr`, which was `earlier` at the last selection, and the work."""
-    priority = magnitude_key(llr)
-    flipped = (llr < 0) != (earlier < 0)
-    comparisons = tl.where(selection.rho > 0, n_bits + total(flipped.to(tl.int32)), 0)
+    """The priorities by |`reliability`|, and the work. `flipped` marks the bits of changed sign."""
+    keys, flipped = magnitude_key(reliability), within(flipped, n_bits, False)
+    comparisons = tl.where(selection.rho > 0, n_bits + count_lanes(flipped), 0)
     if selection.rho > 0:
-        priority, reliable = _promote_least_reliable(priority, rows, selection.rho)
-        priority, place = _pick_unstable(priority, flipped & reliable, selection.rho)
+        weakest, bound = least_keys(keys, -selection.rho + rows, n_bits)
+        # Each pick gets a turn from 1 up, and a column that is not chosen has the last.
+        last = 2 * rows + 1
+        turns = within(tl.where(weakest, 0, last), n_bits, last)
+        turns, picked = _pick_unstable(turns, keys, flipped, selection.rho, n_bits, rows)
         if selection.shuffles is not None:
-            priority = _pick_at_random(priority, selection.shuffles + iteration * rows, place)
-    return priority, work_of(COMPARISONS, comparisons)
+            shuffle = selection.shuffles + iteration * rows
+            turns = _pick_at_random(turns, shuffle, selection.rho - picked, n_bits, rows)
+        keys = turns + tl.where(weakest | (turns == last), keys, bound)
+    return keys, work_of(COMPARISONS, comparisons)
 
 
 @triton.jit
-def _promote_least_reliable(priority: Block, rows: tl.constexpr, rho: int) -> tuple[Block, Block]:
-    """URL1: the first `rows - rho` columns. Also returns RL, the columns after the first `rows`."""
-    rest = priority
-    for place in range(-rows, 0):
-        chosen = first_least(rest)
-        rest = tl.where(chosen, LAST, rest)
-        priority = tl.where(chosen & (place < -rho), place, priority)
-    return priority, rest != LAST
+def least_keys(keys: Block, count: Block, n_bits: tl.constexpr) -> tuple[Block, Block]:
+    """The mask of the `count` least keys, and a bound [F, 1] between them and the others."""
+    bound, too_high = least(within(keys, n_bits, LAST)), greatest(within(keys, n_bits, 0)) + 1
+    keys, below = within(keys, n_bits, LAST), tl.zeros_like(bound)
+    while any_frame((below < count) & (too_high - bound > 1)):
+        middle = bound + ((too_high - bound) >> 1)
+        found = count_lanes(within(keys < middle, n_bits, False))
+        fits = found <= count
+        bound, below = tl.where(fits, middle, bound), tl.where(fits, found, below)
+        too_high = tl.where(fits, too_high, middle)
+    chosen = keys < bound
+    while any_frame(below < count):  # Only where equal keys straddle the bound.
+        chosen |= first_least(within(tl.where(chosen, LAST, keys), n_bits, LAST)) & (below < count)
+        below += 1
+    return chosen, bound
 
 
 @triton.jit
-def _pick_unstable(priority: Block, unstable: Block, rho: int) -> tuple[Block, Block]:
-    """Z: up to `rho` of the `unstable` bits, the largest first. Also returns the next place."""
-    place = tl.zeros((priority.shape[0], 1), tl.int32) - rho
-    picking = any_lane(unstable)
-    while any_frame(picking):
-        keys = tl.where(unstable & picking, priority, -1)
-        column = greatest(tl.where(keys == greatest(keys), lane_numbers(keys), -1))
-        chosen = picking & (lane_numbers(keys) == column)
-        priority = tl.where(chosen, place, priority)
-        unstable &= ~chosen
-        place += picking.to(tl.int32)
-        picking = any_lane(unstable) & (place < 0)
-    return priority, place
+def _pick_unstable(
+    turns: Block, keys: Block, flipped: Block, rho: int, n_bits: tl.constexpr, rows: tl.constexpr
+) -> tuple[Block, Block]:
+    """Z: up to `rho` flipped bits beyond the first `rows`, the largest first. Also how many."""
+    lanes, picked = lane_numbers(keys), tl.zeros((keys.shape[0], 1), tl.int32)
+    rest = tl.where(flipped & (turns > 0), keys, -1)
+    key = greatest(rest)
+    while any_frame(key >= 0):
+        rest = within(rest, n_bits, -1)
+        column = greatest(within(tl.where(rest == key, lanes, -1), n_bits, -1))
+        before = within(keys < key + (lanes < column).to(tl.int32), n_bits, False)
+        reliable = count_lanes(before) >= rows
+        picked += reliable.to(tl.int32)
+        turns = tl.where(reliable & (lanes == column), picked, turns)
+        rest = tl.where(lanes == column, -1, rest)
+        key = tl.where(reliable & (picked < rho), greatest(rest), -1)
+    return turns, picked
 
 
 @triton.jit
-def _pick_at_random(priority: Block, shuffle: Block, place: Block) -> Block:
-    """Fill the places up to -1 with the first columns of `shuffle` that are not yet chosen.
+def _pick_at_random(
+    turns: Block, shuffle: Block, missing: Block, n_bits: tl.constexpr, rows: tl.constexpr
+) -> Block:
+    """Take the first `missing` columns of `shuffle` that are not yet chosen.
 
     Each of its M columns is either chosen already or becomes so, so the loop ends within them.
     """
-    while any_frame(place < 0):
-        chosen = (lane_numbers(priority) == tl.load(shuffle)) & (priority >= 0) & (place < 0)
-        priority = tl.where(chosen, place, priority)
-        place += any_lane(chosen).to(tl.int32)
-        shuffle += 1
-    return priority
+    tried, stop = tl.zeros_like(missing), missing
+    while any_frame(tried < stop):
+        while any_frame(tried < stop):
+            named = lane_numbers(turns) == tl.load(shuffle + tried, tried < stop, -1)
+            turns = tl.where(named, tl.minimum(turns, tried + rows + 1), turns)
+            tried += (tried < stop).to(tl.int32)
+        stop = stop + rows - count_lanes(within(turns <= 2 * rows, n_bits, False))
+    return turns

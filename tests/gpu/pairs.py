@@ -4,6 +4,7 @@ import torch
 
 import pabp_torch as pabp
 from benchmarks.gpu import rough_frames
+from benchmarks.resources import gpu_kernel
 from pabp_torch.decoders.result import transform
 
 DEVICE = torch.device("cuda" if torch.cuda.is_available() else "cpu")
@@ -25,3 +26,9 @@ def decode_on_device(name, code, llr, **options):
 def decode_both(name, code, llr, **options):
     expected = pabp.get_decoder(name, code, backend="kernel", **options)(llr)
     return expected, decode_on_device(name, code, llr, **options)
+
+
+def kernel_of(name, code, saturate=False, **options):
+    """The decoder's `launch.Kernel` on DEVICE."""
+    kernel = gpu_kernel(name, code, options, DEVICE)
+    return kernel if saturate else kernel._replace(plan=kernel.plan._replace(saturation=None))

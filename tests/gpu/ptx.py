@@ -34,6 +34,7 @@ ELEMENTWISE = {
     "not": np.invert,
     "or": np.bitwise_or,
     "popc": np.bitwise_count,
+    "rcp": np.reciprocal,
     "rem": np.fmod,
     "sub": np.subtract,
     "xor": np.bitwise_xor,
@@ -169,10 +170,15 @@ class Warp:
                 return np.where(unordered, test.endswith("u"), COMPARISONS[test[:2]](*values))
             case ["shfl", "sync", "bfly", _]:
                 return values[0][LANES ^ values[1]]
+            case ["shfl", "sync", "idx", _]:
+                return values[0][values[1] & 31]
             case ["redux", "sync", combine, _]:
                 return np.full(32, ELEMENTWISE[combine].reduce(values[0]))
             case ["shl" | "shr", _]:
                 return (np.left_shift if operation == "shl" else np.right_shift)(*values)
+            case ["shf", side, "wrap", _]:
+                both, by = values[1].astype(np.uint64) << 32 | values[0], values[2] & 31
+                return (both << by >> 32 if side == "l" else both >> by).astype(np.uint32)
             case ["bfe", _]:
                 word, start, length = values
                 return word << (8 * word.itemsize - start - length) >> (8 * word.itemsize - length)

@@ -7,7 +7,7 @@ import pabp_torch as pabp
 from benchmarks.gpu import FIXED, PRESETS, decided_alike, rough_frames
 from pabp_torch.decoders.weights import save_weights
 from tests.frames import noisy_frames
-from tests.gpu.pairs import DEVICE, decode_both, decode_on_device, shortest_walks
+from tests.gpu.pairs import DEVICE, decode_both, decode_on_device, kernel_of, shortest_walks
 
 pytest.importorskip("triton")
 
@@ -133,3 +133,34 @@ def test_extreme_llrs_give_finite_consistent_results(name):
     assert torch.equal(out.bits, (out.llr < 0).to(torch.uint8))
     assert torch.equal(out.valid, code.is_codeword(out.bits))
     assert decode_on_device(name, code, llr[:0]).bits.shape == (0, 15)
+
+
+@pytest.mark.parametrize(("name", "iteration"), [("layered_pabp", 2 * 8), ("pl_pabp", 3 * 8)])
+def test_a_budget_gives_up_the_frames_that_exceed_it_and_leaves_the_others(name, iteration):
+    code, llr = pabp.get_code("bch15_7"), rough_frames("bch15_7", -1, 100)
+    expected = pabp.get_decoder(name, code, max_iterations=3)(llr)
+    result = decode_within(2 * iteration, name, code, llr, max_iterations=3)
+    assert set(expected.iterations.tolist()) == {0, 1, 2, 3}
+    within = expected.iterations <= 2
+    assert torch.equal(result.iterations.cpu(), expected.iterations.where(within, -1))
+    assert torch.equal(result.bits.cpu()[within], expected.bits[within])
+
+
+def test_a_budget_ends_a_walk_before_its_iteration_is_over():
+    code, llr = pabp.get_code("rs15_11"), rough_frames("rs15_11", 2, 100)
+    options = {"max_iterations": 1, "stop_at": "first"}
+    expected = pabp.get_decoder("hd_pabp", code, **options)(llr)
+    result = decode_within(200, "hd_pabp", code, llr, **options)
+    sends, given_up = expected.work[:, 0], result.iterations.cpu() == -1
+    assert given_up[sends > 70].all() and (sends > 70).sum() > 10
+    assert not given_up[sends <= 20].any() and ((sends > 16) & ~given_up).any()
+    assert torch.equal(result.bits.cpu()[~given_up], expected.bits[~given_up])
+    assert (result.work.cpu()[:, 2] < expected.work[:, 2])[sends > 70].all()
+
+
+def decode_within(budget, name, code, llr, **options):
+    from pabp_torch.gpu import launch
+
+    kernel = kernel_of(name, code, saturate=True, **options)
+    kernel = kernel._replace(plan=kernel.plan._replace(budget=budget))
+    return launch.decode(llr.clamp(-1e30, 1e30).to(DEVICE), kernel)

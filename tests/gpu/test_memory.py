@@ -8,7 +8,7 @@ import torch
 import pabp_torch as pabp
 from benchmarks.gpu import rough_frames
 from pabp_torch.decoders.result import tensors_of
-from tests.gpu.pairs import DEVICE, decode_on_device
+from tests.gpu.pairs import DEVICE, decode_on_device, kernel_of
 
 interpreter = pytest.importorskip("triton.runtime.interpreter")
 launch = pytest.importorskip("pabp_torch.gpu.launch")
@@ -28,16 +28,16 @@ class Recorder:
 
     def __init__(self, monkeypatch):
         self.events, self.tensors = [], {}
-        builder, arguments = interpreter.interpreter_builder, launch._arguments
+        builder, start = interpreter.interpreter_builder, launch._start
         load, store = builder.create_masked_load, builder.create_masked_store
 
-        def note_arguments(*given):
-            llr, _, _, scratch, output, plan, *_ = found = arguments(*given)
-            named = {"input": llr, "scratch": scratch, **output._asdict(), **plan._asdict()}
-            named["shuffles"] = plan.selection.shuffles
+        def note_arguments(call, kernel):
+            named = call.arguments | kernel.plan._asdict() | kernel.plan.selection._asdict()
+            self.outputs = named["output"]._asdict() if "output" in named else {}
+            self.outputs = {name: x for name, x in self.outputs.items() if x is not None}
+            named |= {"input": named.pop("llr")} | self.outputs
             self.tensors = {name: x for name, x in named.items() if isinstance(x, torch.Tensor)}
-            self.outputs = output._fields
-            return found
+            start(call, kernel)
 
         def note_load(pointers, mask, *rest):
             self._note("load", pointers, mask)
@@ -47,7 +47,7 @@ class Recorder:
             self._note("store", pointers, mask)
             return store(pointers, values, mask, *rest)
 
-        monkeypatch.setattr(launch, "_arguments", note_arguments)
+        monkeypatch.setattr(launch, "_start", note_arguments)
         monkeypatch.setattr(builder, "create_masked_load", note_load)
         monkeypatch.setattr(builder, "create_masked_store", note_store)
         barrier = ("barrier", "scratch", [])
@@ -93,6 +93,43 @@ def test_scratch_is_fenced_and_outputs_are_written_once(name, options, monkeypat
             assert kind == "load"
     for field, addresses in written.items():
         assert len(addresses) == len(set(addresses)) == recorder.tensors[field].numel(), field
+
+
+@pytest.mark.skipif(DEVICE.type != "cpu", reason="needs the interpreter")
+def test_the_backward_kernel_reads_only_what_its_frame_has_written_before_a_barrier(monkeypatch):
+    monkeypatch.setattr(launch, "_INTERPRETED_BITS", 1)
+    monkeypatch.setattr(launch, "_INTERPRETED_SCRATCH", 1)  # So the tape has a single page.
+    recorder, llr = Recorder(monkeypatch), rough_frames("bch15_7", -2, 2)
+    options = {"max_iterations": 3, "local_iterations": 2, "early_stop": False}
+    launch.gradients(llr[:1].repeat(2, 1), kernel_of("pl_pabp", CODE, **options), of_llr=llr)
+
+    fenced, stored, loaded, loads = set(), set(), set(), 0
+    for kind, target, addresses in recorder.events:
+        if kind == "barrier":
+            fenced, stored, loaded = fenced | stored, set(), set()
+        elif target == "of_input":
+            fenced = set()
+        elif target == "scratch" and kind == "load":
+            assert fenced.issuperset(addresses) and stored.isdisjoint(addresses)
+            loaded.update(addresses)
+            loads += 1
+        elif target == "scratch":
+            assert loaded.isdisjoint(addresses)
+            stored.update(addresses)
+    assert loads > 100
+
+
+@pytest.mark.parametrize("gigabytes", [1, 16, 80])
+@pytest.mark.parametrize("iterations", [5, 50, 10_000])
+def test_the_tape_of_the_longest_code_fits_in_a_share_of_the_memory(gigabytes, iterations):
+    kernel = kernel_of("pl_pabp", CODE)
+    plan = kernel.plan._replace(n_bits=2040, rows=128, max_iterations=iterations)
+    llr, share = torch.empty(10_000, 2040, device="meta"), (gigabytes << 30) // 16
+    source, room = launch.Input(llr, None, None), launch.Room(400, 1, share // 4)
+    call = launch._backward(source, kernel._replace(plan=plan), room, {}, llr, llr)
+    taken, pages = call.arguments["scratch"].nbytes, call.arguments["pages"]
+    assert taken <= share and (taken > share / 2 or (call.programs, pages) == (400, iterations))
+    assert 8 * pages >= iterations or call.programs == 1
 
 
 @pytest.mark.parametrize(("name", "options"), CASES, ids=str)

@@ -1,8 +1,4 @@
-"""The Tanner graph, for schedules that send one message at a time.
-
-Of a check's residuals only the two largest are kept: a step bars at most one of its edges. They
-are recomputed when a step needs them and one of the check's inputs has changed since.
-"""
+"""The Tanner graph, for schedules that send one message at a time."""
 
 from typing import NamedTuple
 
@@ -12,139 +8,117 @@ from triton.language import tensor as Block
 from triton.language import tuple as Words
 
 from pabp_torch.gpu.frame import Frame
-from pabp_torch.gpu.lanes import (
-    LAST,
-    any_frame,
-    any_lane,
-    first_lane,
-    greatest,
-    lane_numbers,
-    magnitude_key,
-    total,
+from pabp_torch.gpu.lanes import count_lanes, lane_numbers, only, within
+from pabp_torch.gpu.messages import load_sent, store_message, store_sent
+from pabp_torch.gpu.packed import column_of, row_lanes, row_of, sum_of_columns, toggle
+from pabp_torch.gpu.rules import (
+    Rule,
+    answer,
+    check_messages,
+    neutral,
+    subtract,
+    to_belief,
+    to_llr,
 )
-from pabp_torch.gpu.messages import load_sent, store_sent
-from pabp_torch.gpu.packed import column_of, row_of, sum_of_columns
-from pabp_torch.gpu.rules import Rule, check_messages
-
-
-class Peaks(NamedTuple):
-    """[F, checks] each check's two largest residuals, as `magnitude_key`s, and their bits."""
-
-    first: Block
-    first_bit: Block
-    second: Block
-    second_bit: Block
 
 
 class Graph(NamedTuple):
     extrinsic: Block
     """[F, width] the sum of the messages that each bit has been sent."""
-    unsatisfied: Block
-    """[F, checks] bool, by the signs of the undamped posterior."""
-    stale: Block
-    """[F, checks] bool: `peaks` is out of date."""
-    peaks: Peaks
+    beliefs: Block
+    """[F, width] those of the undamped posterior."""
+    unsatisfied: Words
+    """By the signs of that posterior."""
+
+
+class Pending(NamedTuple):
+    """[F, width] a check, and what it would send now."""
+
+    edges: Block
+    soft_bits: Block
+    messages: Block
+    changes: Block
+    """The LLRs of `messages`, less those of what it last sent; 0 off its edges."""
+
+
+class Message(NamedTuple):
+    """[F, 1] one that is to be sent."""
+
+    row: Block
+    bit: Block
+    belief: Block
+    change: Block
+
+
+class Receipt(NamedTuple):
+    """What a message did to its bit."""
+
+    checks: Words
+    """The bit's, and none where nothing was sent."""
+    old_belief: Block
+    new_belief: Block
 
 
 @triton.jit
-def build(frame: Frame, resumed: Block) -> tuple[Graph, Block]:
+def build(frame: Frame, rule: Rule, resumed: Block) -> tuple[Graph, Block]:
     """The graph, with no message sent yet unless it is `resumed`, and the checks' degrees."""
-    syndrome = sum_of_columns(frame.checks, frame.prior + frame.extrinsic < 0)
-    unsatisfied = _unpack(syndrome)
-    zeros = tl.zeros(unsatisfied.shape, tl.int32)
-    degrees = zeros
+    posterior, rows = frame.prior + frame.extrinsic, row_lanes(frame.checks)
+    degrees = tl.zeros((posterior.shape[0], rows.shape[1]), tl.int32)
     for row in range(frame.rows):
-        degree = total(row_of(frame.checks, row).to(tl.int32))
-        degrees = tl.where(lane_numbers(degrees) == row, degree, degrees)
+        degrees = tl.where(rows == row, count_lanes(row_of(frame.checks, row)), degrees)
         if not resumed:
-            store_sent(frame, row, tl.zeros_like(frame.llr))
-    peaks = Peaks(zeros, zeros, zeros, zeros)
-    return Graph(frame.extrinsic, unsatisfied, degrees > 0, peaks), degrees
+            store_sent(frame, row, neutral(rule, posterior))
+    unsatisfied = sum_of_columns(frame.checks, posterior < 0)
+    return Graph(frame.extrinsic, to_belief(rule, posterior), unsatisfied), degrees
 
 
 @triton.jit
-def checks_of(frame: Frame, chosen: Block) -> Block:
-    """[F, checks] bool: the checks of the one bit in the mask `chosen`."""
-    return _unpack(column_of(frame.checks, chosen))
+def pending_of(graph: Graph, frame: Frame, rule: Rule, weight: Block, row: Block) -> Pending:
+    edges, sent = row_of(frame.checks, row), load_sent(frame, row)
+    soft_bits = answer(rule, graph.beliefs, neutral(rule, sent), sent)
+    messages = check_messages(rule, soft_bits, edges, weight)
+    changes = tl.where(edges, to_llr(rule, subtract(rule, messages, sent)), 0.0)
+    return Pending(edges, soft_bits, messages, changes)
 
 
 @triton.jit
-def _unpack(rows: Words) -> Block:
-    return row_of(rows, tl.arange(0, triton.next_power_of_2(32 * len(rows)))[None, :])
+def message_to(frame: Frame, row: Block, bit: Block, messages: Block, changes: Block) -> Message:
+    """One of those that are pending at the check `row`."""
+    chosen = lane_mask(frame, bit)
+    return Message(row, bit, only(messages, chosen), only(changes, chosen))
 
 
 @triton.jit
-def refresh(graph: Graph, frame: Frame, rule: Rule, weight: Block, listed: Block) -> Graph:
-    """Bring the peaks of the `listed` checks up to date."""
-    posterior, peaks = frame.prior + graph.extrinsic, graph.peaks
-    outdated = listed & graph.stale
-    row = first_lane(outdated)
-    while any_frame(row != LAST):
-        pending, sent = _pending(frame, rule, weight, posterior, tl.where(row != LAST, row, 0))
-        own = lane_numbers(outdated) == row
-        peaks = _note_peaks(peaks, own, pending - sent)
-        outdated &= ~own
-        row = first_lane(outdated)
-    return Graph(graph.extrinsic, graph.unsatisfied, graph.stale & ~listed, peaks)
+def lane_mask(frame: Frame, bit: Block) -> Block:
+    """[F, width] bool: `bit` alone, or nothing for -1."""
+    return within(lane_numbers(frame.llr) == bit, frame.n_bits, False)
 
 
 @triton.jit
 def send(
-    graph: Graph, frame: Frame, rule: Rule, weight: Block, row: Block, receiver: Block
-) -> tuple[Graph, Block]:
-    """Deliver the pending message of the check `row` to the bit in the mask `receiver`, if any.
-
-    Returns the graph, and how many checks the bit is in.
-    """
-    posterior = frame.prior + graph.extrinsic
-    pending, old = _pending(frame, rule, weight, posterior, row)
-    new = tl.where(receiver, pending, old)
-    store_sent(frame, row, new)
-    extrinsic = graph.extrinsic + (new - old)
-    flipped = any_lane((posterior < 0) != (frame.prior + extrinsic < 0))
-
-    # The source's own inputs have not changed, so only one of its residuals has.
-    told = checks_of(frame, receiver)
-    source = told & (lane_numbers(told) == row)
-    peaks = _note_peaks(graph.peaks, source, pending - new)
-    stale = (graph.stale | told) & ~source
-    unsatisfied = graph.unsatisfied ^ (told & flipped)
-    return Graph(extrinsic, unsatisfied, stale, peaks), total(told.to(tl.int32))
+    graph: Graph, frame: Frame, rule: Rule, message: Message, sending: Block
+) -> tuple[Graph, Receipt]:
+    """Deliver `message` in the frames that are `sending`."""
+    store_message(frame, message.row, message.bit, message.belief, sending)
+    receiver = lane_mask(frame, message.bit) & sending
+    prior, extrinsic = only(frame.prior, receiver), only(graph.extrinsic, receiver)
+    old, new = prior + extrinsic, prior + (extrinsic + message.change)
+    receipt = Receipt(column_of(frame.checks, receiver), to_belief(rule, old), to_belief(rule, new))
+    graph = Graph(
+        tl.where(receiver, extrinsic + message.change, graph.extrinsic),
+        tl.where(receiver, receipt.new_belief, graph.beliefs),
+        toggle(graph.unsatisfied, receipt.checks, (old < 0) != (new < 0)),
+    )
+    return graph, receipt
 
 
 @triton.jit
 def send_all(graph: Graph, frame: Frame, rule: Rule, weight: Block, remember: Block) -> Block:
     """Deliver every pending message at once. Returns their sums."""
-    posterior = frame.prior + graph.extrinsic
-    extrinsic = tl.zeros_like(posterior)
+    extrinsic = tl.zeros_like(graph.extrinsic)
     for row in range(frame.rows):
-        pending = _pending(frame, rule, weight, posterior, row)[0]
-        extrinsic += pending
+        pending = pending_of(graph, frame, rule, weight, row)
+        extrinsic += tl.where(pending.edges, to_llr(rule, pending.messages), 0.0)
         if remember:
-            store_sent(frame, row, pending)
+            store_sent(frame, row, pending.messages)
     return extrinsic
-
-
-@triton.jit
-def _pending(
-    frame: Frame, rule: Rule, weight: Block, posterior: Block, row: Block
-) -> tuple[Block, Block]:
-    """What the check `row` would send now, and what it last sent."""
-    sent = load_sent(frame, row)
-    return check_messages(rule, posterior - sent, row_of(frame.checks, row), weight), sent
-
-
-@triton.jit
-def _note_peaks(peaks: Peaks, check: Block, changes: Block) -> Peaks:
-    """`peaks` with those of `changes` [F, width] in the place of the mask `check`."""
-    residuals = magnitude_key(changes)
-    first = greatest(residuals)
-    first_bit = first_lane(residuals == first)
-    others = tl.where(lane_numbers(residuals) == first_bit, 0, residuals)
-    second = greatest(others)
-    return Peaks(
-        tl.where(check, first, peaks.first),
-        tl.where(check, first_bit, peaks.first_bit),
-        tl.where(check, second, peaks.second),
-        tl.where(check, first_lane(others == second), peaks.second_bit),
-    )

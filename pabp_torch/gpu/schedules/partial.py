@@ -8,13 +8,16 @@ from typing import NamedTuple
 
 import triton
 import triton.language as tl
+from triton.language import tensor as Block
 from triton.language import tuple as Words
 
 from pabp_torch.gpu.frame import COMPARISONS, Frame, count_updates, work_of
 from pabp_torch.gpu.packed import common, sum_of_columns, toggle, union_of_columns, weight, without
 from pabp_torch.gpu.rules import Rule
-from pabp_torch.gpu.schedules.rows import sweep, sweep_selected
-from pabp_torch.gpu.schedules.step import Messages, Step
+from pabp_torch.gpu.schedules.rows import sweep
+from pabp_torch.gpu.schedules.step import Messages, Pull, Step
+from pabp_torch.gpu.schedules.tape import second_pass
+from pabp_torch.gpu.schedules.unwinding import undo_sweep
 
 
 class Partial(NamedTuple):
@@ -29,18 +32,46 @@ class Partial(NamedTuple):
     def always_remembers(self) -> bool:
         return self.primed
 
+    @property
+    def passes(self) -> int:
+        return 1 + self.primed
+
 
 @triton.jit
 def run(schedule: Partial, frame: Frame, rule: Rule, step: Step) -> Messages:
     selected = _select_edges(schedule, frame)
+    priming, main = _steps(schedule, frame, step)
     extrinsic, edges = frame.extrinsic, weight(selected)
+    effort = tl.full(edges.shape, frame.rows, tl.int32)
     if schedule.primed and not step.resumed:
-        extrinsic = sweep(frame, rule, Step(step.weight, False, True, False), extrinsic, False)
+        extrinsic = sweep(frame, rule, priming, extrinsic, False)
         edges += weight(frame.checks)
-    second = Step(step.weight, schedule.primed or step.resumed, step.remember, False)
-    extrinsic = sweep_selected(frame, rule, second, extrinsic, schedule.layered, selected)
+        effort += frame.rows
+    extrinsic = sweep(frame, rule, main, extrinsic, schedule.layered, selected)
     work = count_updates(edges) + work_of(COMPARISONS, tl.full(edges.shape, frame.n_bits, tl.int32))
-    return Messages(extrinsic, work, tl.zeros_like(frame.live))
+    return Messages(extrinsic, work, tl.zeros_like(frame.live), effort)
+
+
+@triton.jit
+def unwind(schedule: Partial, frame: Frame, rule: Rule, step: Step, of_extrinsic: Block) -> Pull:
+    selected = _select_edges(schedule, frame)
+    priming, main = _steps(schedule, frame, step)
+    pull = undo_sweep(frame, rule, main, of_extrinsic, schedule.layered, selected)
+    if schedule.primed and not step.resumed:
+        first = undo_sweep(frame, rule, priming, of_extrinsic + pull.heard, False)
+        pull = Pull(pull.heard + first.heard, pull.weight + first.weight)
+    return pull
+
+
+@triton.jit
+def _steps(schedule: Partial, frame: Frame, step: Step) -> tuple[Step, Step]:
+    """Those of the priming pass, and of the main one."""
+    page = None if step.page is None else second_pass(step.page, frame)
+    resumed = schedule.primed or step.resumed
+    return (
+        Step(step.weight, False, True, False, step.allowance, page),
+        Step(step.weight, resumed, step.remember, False, step.allowance, step.page),
+    )
 
 
 @triton.jit
