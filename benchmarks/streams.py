@@ -14,7 +14,7 @@ _WORDS = 500
 
 
 def noise_and_frames(seconds: float) -> Table:
-    """values a second through each link; CCSDS frames have gaps of random bits between them."""
+    """values a CPU second through each link; CCSDS frames have gaps of random bits between them."""
     yield ["link", "stream", "values/s", "frames sent", "right", "wrong", "hard decoder"]
     rng = np.random.default_rng(0)
     _row("ccsds", [], _ccsds([rng.bytes(223)], 1, rng))  # Compiles the kernels.
@@ -38,9 +38,9 @@ def _ccsds(frames: list[bytes], depth: int, rng: np.random.Generator) -> np.ndar
 
 def _row(link: str, sent: list[bytes], values: np.ndarray, **parts: int) -> list[str]:
     chunks = (values[start : start + _CHUNK] for start in range(0, len(values), _CHUNK))
-    start = time.perf_counter()
+    start = time.process_time()
     found = list(pabp.receive(chunks, link, **parts))
-    rate = len(values) / (time.perf_counter() - start)
+    rate = len(values) / (time.process_time() - start)
     right = sum(frame.data in sent for frame in found)
     counts = rate, len(sent), right, len(found) - right, sum(frame.hard for frame in found)
     return [f"{count:,.0f}" for count in counts]

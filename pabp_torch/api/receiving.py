@@ -38,7 +38,7 @@ def receive(
         chunks: Arrays, tensors or lists of any lengths, or one array. Either sign may mean 0.
         link: "ccsds", "ax100_rs", "ax100_asm", or a mapping with the keys of a link's config.
         decoder: A preset's name, or a decoder for the link's code. None takes the best, with
-            a limit on the time that a frame can take.
+            a limit on the effort for frames that fail.
         scale: The factor from values to LLRs; "auto" estimates it for each frame.
         **parts: Keys of the link to replace, as in `interleave=4`.
     """

@@ -78,7 +78,7 @@ def test_codewords_with_a_mask_that_looks_like_a_number(run):
 def test_the_summary_names_the_randomizer_that_would_work(run):
     frame = RNG.bytes(223)
     send.received(send.ccsds(frame, 1, send.long_randomized), 7, RNG).tofile("pass.f64")
-    keys = ("link=ccsds", "input=pass.f64")
+    keys = ("link=ccsds", "input=pass.f64", "decoder=bm")
     assert "some would with link.randomizer=ccsds_long.\n" in run(*keys).err
     assert "Warning" not in run(*keys, "link.randomizer=ccsds_long").err
     assert Path("out").read_bytes() == frame

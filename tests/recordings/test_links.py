@@ -172,7 +172,7 @@ def test_a_header_is_no_noise_on_zeros_that_end_where_a_damaged_length_says(rng)
 def test_a_length_that_the_padding_leaves_open_gives_no_frame(rng):
     bits = np.concatenate([np.ones(20, int), send.ax100_rs(rng.bytes(31)), np.zeros(8, int)])
     values = 8 - 16.0 * bits
-    link = {"scrambler": None, "scale": 1}
+    link = {"scrambler": None, "scale": 1, "decoder": "bm"}
     assert len(data_in(values, "ax100_rs", **link)) == 1
     values[20 + 39] = -1
     assert data_in(values, "ax100_rs", **link) == []
@@ -187,6 +187,21 @@ def test_a_frame_that_is_broken_off_and_sent_again_costs_no_full_search(rng):
     values = received(np.concatenate([bits[:190], bits]), 7, rng)
     assert data_in(values, "ax100_asm", decoder=decoder) == [frame]
     assert calls == []
+
+
+def test_the_longest_searches_are_rationed_by_the_length_of_the_stream(rng, monkeypatch):
+    iterations, get_decoder = [], pabp.get_decoder
+
+    def counted(name, code, **options):
+        decoder = get_decoder(name, code, **options | {"list_size": 64})
+        if "list_size" not in options:
+            decoder.register_forward_hook(lambda *_: iterations.append(options["max_iterations"]))
+        return decoder
+
+    monkeypatch.setattr("pabp_torch.recordings.links.blocks.get_decoder", counted)
+    lost = received(bits_of(send.CCSDS_SYNC + rng.bytes(255)), 7, rng)
+    assert data_in([*[lost] * 5, np.zeros(400_000), lost], "ccsds") == []
+    assert iterations == [1, 1, 12]
 
 
 def test_a_frame_may_hold_the_sync_word(rng):

@@ -1,6 +1,7 @@
 """Decoding one block with a given effort, and judging whether the result was sent."""
 
 import enum
+import functools
 import heapq
 import itertools
 import math
@@ -11,6 +12,7 @@ import numpy as np
 import torch
 
 from pabp_torch._constants import LLR_LIMIT
+from pabp_torch.codes import Code
 from pabp_torch.decoders import (
     BeliefPropagation,
     BerlekampMassey,
@@ -26,15 +28,8 @@ from pabp_torch.simulation.identity import is_preset
 
 _CPU = torch.device("cpu")
 _QUICK_OPTIONS = {"max_iterations": 1, "list_size": 256}
-_USUAL_SEARCHES = [
-    ({"max_iterations": 24, "list_size": 2**16}, math.inf),
-    ({"max_iterations": 1}, 0.65),
-]
-"""The options of each, and the most that the LLRs may leave open for it, as for `_HOPELESS`.
-
-A frame that fails takes all of a search's time. With these, a stream of such frames is still
-decoded about as fast as a small satellite sends it.
-"""
+_USUAL_OPTIONS = {"max_iterations": 16, "list_size": 2**16}
+_WHOLE_SEARCH = 12
 _SETTLED = 0.9999
 """From this confidence up, a quick search's word needs no second look."""
 _HOPELESS = 1.75
@@ -74,6 +69,38 @@ class _Listed(NamedTuple):
         return (self.probabilities or [1.0])[0] if len(self.codewords) else 0.0
 
 
+class _Allowance:
+    """The longest searches, rationed by the stream's length, since one that fails takes seconds.
+
+    The unit is an iteration with the preset's full list. Only failures are charged.
+    """
+
+    _VALUES_FOR_ONE = 2**14
+    _AT_FIRST, _KEPT, _MOST = 2, 4, 64
+
+    def __init__(self, code: Code, options: dict[str, int]) -> None:
+        self._decoder = functools.cache(
+            lambda iterations: get_decoder("pabp_osd", code, max_iterations=iterations, **options)
+        )
+        self._left, self._position = self._AT_FIRST * self._VALUES_FOR_ONE, 0
+
+    def advance(self, position: int) -> None:
+        self._left = min(self._left + position - self._position, self._MOST * self._VALUES_FOR_ONE)
+        self._position = position
+
+    def search(self, llr: np.ndarray, enough: float) -> _Listed | None:
+        """For one word [1, n_bits]; None unless its confidence is `enough`."""
+        if self._left < self._VALUES_FOR_ONE:
+            return None
+        # The first iteration finds the most, so some are kept for the frames to come.
+        iterations = min(max(self._left // self._VALUES_FOR_ONE - self._KEPT, 1), _WHOLE_SEARCH)
+        (listed,) = _lists(self._decoder(iterations), llr, _CPU)
+        if listed.confidence >= enough:
+            return listed
+        self._left -= iterations * self._VALUES_FOR_ONE
+        return None
+
+
 class BlockDecoder:
     """Decodes with `decoder`, whose weights are on `device`, after cheaper decoders' screening.
 
@@ -82,24 +109,26 @@ class BlockDecoder:
 
     def __init__(self, link: Link, decoder: Decoder | None, device: torch.device) -> None:
         code, listing = link.code, {"candidates": _CRC_CANDIDATES} if link.crc else {}
+        self._allowance = None
         if decoder is None and best_preset(code) == "pabp_osd":
-            self._full = [
-                (get_decoder("pabp_osd", code, **options, **listing), most)
-                for options, most in _USUAL_SEARCHES
-            ]
-        else:
-            if decoder is None:
-                decoder = get_decoder(best_preset(code), code).to(device)
-            elif listing and is_preset(decoder) and decoder.options.get("candidates") == 0:
-                decoder = decoder._with(**listing)
-            self._full = [(decoder, math.inf)]
-        self._link, self._decoder, self._device = link, self._full[0][0], device
+            decoder = get_decoder("pabp_osd", code, **_USUAL_OPTIONS, **listing)
+            self._allowance = _Allowance(code, listing)
+        elif decoder is None:
+            decoder = get_decoder(best_preset(code), code).to(device)
+        elif listing and is_preset(decoder) and decoder.options.get("candidates") == 0:
+            decoder = decoder._with(**listing)
+        self._link, self._decoder, self._device = link, decoder, device
         self._hard = BerlekampMassey(code) if BerlekampMassey.fits(code) else None
-        searches = isinstance(self._decoder, SearchingBP)
+        searches = isinstance(decoder, SearchingBP)
         self._quick = get_decoder("pabp_osd", code, **_QUICK_OPTIONS) if searches else None
         self._redundancy = (code.n_bits - code.k_bits) * math.log(2)
         # A short code cannot give clear evidence, and must lean on the sync word.
         self._least_evidence = min(_CLEAR_EVIDENCE, self._redundancy / 10)
+
+    def advance(self, position: int) -> None:
+        """Say how far the stream has come."""
+        if self._allowance:
+            self._allowance.advance(position)
 
     def hard_decodable(self, blocks: list[np.ndarray]) -> np.ndarray:
         """For each of the derandomized `blocks` of LLRs, whether its signs give more than zeros."""
@@ -113,7 +142,7 @@ class BlockDecoder:
         hard_bits, hard_valid = self._hard_decode(llr)
         if hard_valid.all():
             effort = Effort.FULL
-        elif effort == Effort.HARD or self._left_open(llr[~hard_valid]) > _HOPELESS:
+        elif effort == Effort.HARD or self._is_hopeless(llr[~hard_valid]):
             return None
         found = None
         for lists in self._searches(llr, effort):
@@ -143,8 +172,8 @@ class BlockDecoder:
         bits = result.bits.numpy()
         return bits, result.valid.numpy() & ~_denies_known_zeros(bits, llr)
 
-    def _left_open(self, llr: np.ndarray) -> float:
-        return float(equivocation(llr).max() / self._redundancy)
+    def _is_hopeless(self, llr: np.ndarray) -> bool:
+        return bool(equivocation(llr).max() > _HOPELESS * self._redundancy)
 
     def _searches(self, llr: np.ndarray, effort: Effort) -> Iterator[list[_Listed]]:
         """Ever better lists for each word."""
@@ -164,12 +193,10 @@ class BlockDecoder:
 
     def _full_search(self, llr: np.ndarray) -> _Listed:
         """For one word [1, n_bits]."""
-        (best,) = _lists(self._decoder, llr, self._device)
-        for decoder, most in self._full[1:]:
-            if best.confidence < self._link.min_confidence and self._left_open(llr) <= most:
-                (other,) = _lists(decoder, llr, self._device)
-                best = max(best, other, key=lambda listed: listed.confidence)
-        return best
+        (listed,), enough = _lists(self._decoder, llr, self._device), self._link.min_confidence
+        if self._allowance and listed.confidence < enough:
+            return self._allowance.search(llr, enough) or listed
+        return listed
 
     def _choose(
         self, block: np.ndarray, lists: list[_Listed], hard_bits: np.ndarray | None

@@ -92,6 +92,7 @@ class Receiver:
             for position, polarity in self.sync_words(start, searched):
                 if position < start:
                     continue
+                self.blocks.advance(position)
                 candidate = _Candidate(self, position, polarity)
                 if frame := candidate.decode():
                     start = candidate.end
