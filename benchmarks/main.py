@@ -4,6 +4,7 @@ import argparse
 
 from benchmarks import (
     commands,
+    compiling,
     confidence,
     gpu,
     library,
@@ -28,6 +29,7 @@ SECTIONS = {
     "sampling": sampling.known_rates,
     "products": products.grid,
     "streams": streams.noise_and_frames,
+    "compile": compiling.training_step,
     "threads": library.threads,
     "latency": library.latency,
     "memory": library.memory,

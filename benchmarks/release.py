@@ -1,4 +1,4 @@
-"""This version against the first release, which is taken from the checkout's git history."""
+"""This version against the last release, which is taken from the checkout's git history."""
 
 import contextlib
 import json
@@ -11,17 +11,17 @@ from pathlib import Path
 
 from benchmarks.measure import Table
 
-RELEASE = "50355f0"
+RELEASE = "b1e8dad"
 _ROOT = Path(__file__).resolve().parent.parent
-# The decoder, the code, Eb/N0, the frames of a call, and whether gradients are found too.
+# The decoder, the code, Eb/N0, the frames of a call, and what is trained, if anything.
 WORK = [
-    ("hd_pabp", "rs31_25", 4, 4000, False),
-    ("hd_pabp", "rs255_239", 6, 200, False),
-    ("bm", "rs255_239", 6, 8192, False),
-    ("bm", "rs255_239", 6, 2048, False),
-    ("layered_pabp", "rs31_25", 4, 8192, False),
-    ("pabp_osd", "rs31_25", 4, 8192, False),
-    ("layered_pabp", "rs31_25", 4, 256, True),
+    ("hd_pabp", "rs31_25", 4, 4000, None),
+    ("hd_pabp", "rs255_239", 6, 200, None),
+    ("bm", "rs255_239", 6, 2048, None),
+    ("layered_pabp", "rs31_25", 4, 8192, None),
+    ("pabp_osd", "rs31_25", 4, 8192, None),
+    ("layered_pabp", "rs31_25", 4, 256, "weights"),
+    ("layered_pabp", "rs31_25", 4, 256, "an update module"),
 ]
 
 
@@ -42,10 +42,10 @@ def against_release(seconds: float) -> Table:
                 while sum(a[0] + b[0] for a, b in turns) < 2 * seconds:
                     turns.append((old(job), new(job)))
                 (before, lost), (now, errors) = map(min, zip(*turns, strict=True))
-                name, code, ebn0_db, frames, backward = job
+                name, code, ebn0_db, frames, trained = job
                 yield [
                     f"{code}, {ebn0_db} dB",
-                    name + ", 5 iterations and back" * backward,
+                    f"{name}, 5 iterations and back to {trained}" if trained else name,
                     *(f"{frames / each:,.0f}" for each in (before, now)),
                     f"{before / now:.2f}",
                     f"{lost}, {errors} in {frames:,}",

@@ -15,6 +15,11 @@ def test_the_front_end_learns_to_distrust_impulses():
     assert errors["learned"] < errors["Gaussian"] / 3
 
 
+def test_a_network_between_iterations_is_trained_and_swept():
+    errors = main_of("between_iterations.py")(steps=5, frames=3000)
+    assert 0 < errors["network"] < 2 * errors["best constant"] < 60  # bm makes some 270.
+
+
 def test_the_decoder_works_inside_sionna():
     pytest.importorskip("sionna.phy")
     rates = main_of("sionna_qam.py")(batch_size=500, batches=1)
