@@ -56,7 +56,7 @@ def constant(values: np.ndarray, like: Tensor, dtype: torch.dtype | None = None)
     """
     if holds_data(like) and values.nbytes <= _LARGEST_KEPT:
         kept = _copy(values.tobytes(), values.dtype, values.shape, like.device, dtype)
-        return _CAPTURED.setdefault(id(kept), kept) if is_captured(like) else kept
+        return _CAPTURED.setdefault(id(kept), kept) if is_captured(like.device) else kept
     return torch.from_numpy(values).to(like.device, dtype)
 
 
@@ -78,9 +78,9 @@ def on_the_cpu() -> contextlib.AbstractContextManager[Any]:
     return contextlib.nullcontext() if is_default else torch.device("cpu")
 
 
-def is_captured(tensor: Tensor) -> bool:
-    """Whether a CUDA graph is recording, so that nothing may wait for the device of `tensor`."""
-    return tensor.is_cuda and torch.cuda.is_current_stream_capturing()
+def is_captured(device: torch.device) -> bool:
+    """Whether a CUDA graph is recording, so that nothing may wait for `device`."""
+    return device.type == "cuda" and torch.cuda.is_current_stream_capturing()
 
 
 def is_differentiated(tensor: Tensor) -> bool:

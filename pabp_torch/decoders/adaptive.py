@@ -166,7 +166,7 @@ class AdaptiveBP(IterativeDecoder):
         return kernels.Assistant(cheapest, algebra, *self._trust, np.zeros(1, np.bool_))
 
     def _gpu_judge(self) -> float | None:
-        return self._plausible_surprise if self._keeps_words else None
+        return self._plausible_surprise if self._plausible_surprise < math.inf else None
 
     def _tensor_judge(self, checks: Tensor, llr: Tensor) -> FirstCodeword:
         if not self._keeps_words:

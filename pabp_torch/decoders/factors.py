@@ -50,7 +50,7 @@ def for_tensor(factors: Factors, like: Tensor, stated: Factor | None = None) -> 
 def for_triton(factors: Factors, like: Tensor) -> Tensor:
     if isinstance(factors, np.ndarray) or factors.is_cpu or factors.is_inference():
         return constant(for_kernel(factors), like)
-    if not is_captured(like):
+    if not is_captured(like.device):
         _check_once(factors, factors._version)
     return factors.detach().to(like).contiguous()
 

@@ -47,7 +47,7 @@ def as_llr_tensor(llr: Any, n_bits: int) -> Tensor:
 
 def inspect_values(llr: Tensor) -> None:
     """Refuse NaN, and warn of values that are no LLRs. On a device this takes one read."""
-    if not (holds_data(llr) and llr.numel()) or is_captured(llr) or _VOUCHED_FOR.get():
+    if not (holds_data(llr) and llr.numel()) or is_captured(llr.device) or _VOUCHED_FOR.get():
         return
     if llr.is_cpu and llr.dtype in _NUMPY_FLOATS:
         values = llr.detach().numpy()

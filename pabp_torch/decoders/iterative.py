@@ -40,6 +40,7 @@ class IterativeDecoder(Decoder):
 
     code_type = LinearCode
     differentiable = _rescales = True
+    hard_assist = False
 
     def __init__(self, code: Code, **options: Any) -> None:
         super().__init__(code, **options)

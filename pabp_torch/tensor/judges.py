@@ -58,9 +58,7 @@ class Cheapest(FirstCodeword):
 
     def doubts(self, index: Tensor, llr: Tensor, solved: Tensor) -> Tensor:
         self._keep_decision(index, llr, solved)
-        start = self._start[index]
-        surprise = _cost(llr < 0, start) + softplus(-start.abs()).sum(1)
-        return solved & (surprise >= self._plausible_surprise)
+        return solved & (surprise(llr < 0, self._start[index]) >= self._plausible_surprise)
 
     def finish(self, llr: Tensor) -> tuple[Tensor, Tensor]:
         self._keep_decision(torch.arange(len(llr), device=llr.device), llr, self.is_codeword(llr))
@@ -78,6 +76,10 @@ class Cheapest(FirstCodeword):
 
     def _keep_decision(self, index: Tensor, llr: Tensor, found: Tensor) -> None:
         self._keep(index, llr < 0, _cost(llr < 0, self._channel[index]), found)
+
+
+def surprise(word: Tensor, llr: Tensor) -> Tensor:
+    return _cost(word, llr) + softplus(-llr.abs()).sum(1)
 
 
 def _cost(word: Tensor, llr: Tensor) -> Tensor:

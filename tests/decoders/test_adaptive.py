@@ -164,7 +164,7 @@ def test_error_rates_and_iterations_on_rs31_25():
         for name in ("abp", "pl_pabp", "hd_pabp")
     )
     assert partial < 0.77 * abp
-    assert hybrid < 0.45 * abp
+    assert 0.36 * abp < hybrid < 0.4 * abp  # It is 0.38, with the test of plausibility.
 
 
 def test_work_counts_the_edges_of_the_reduced_matrix():

@@ -131,17 +131,18 @@ def test_back_ends_agree_on_bursts_and_outliers(name):
     frames = [
         with_bursts(code, sent, x, count) for x in (llr, erased, llr.sign()) for count in (0, 1)
     ]
-    kernel, tensor = (
-        pabp.get_decoder(name, code, hard_assist=True, max_iterations=3, backend=backend)(
-            torch.cat(frames)
-        )
-        for backend in ("kernel", "tensor")
-    )
-    differs = (kernel.bits != tensor.bits).any(1).view(3, 2, 30)
-    assert differs[:, 0].sum() <= 1
-    # A burst saturates messages, and rounding then decides which one a dynamic schedule sends. On
-    # 1,800 such frames the back ends differ in 3.7 %, and float32 and float64 tensors in 2.3 %.
-    assert differs[:, 1].sum() <= (8 if name == "hd_pabp" else 2)
+
+    def decode(backend, weight=1.0):
+        options = {"max_iterations": 3, "message_weight": weight, "backend": backend}
+        return pabp.get_decoder(name, code, hard_assist=True, **options)(torch.cat(frames))
+
+    kernel, tensor = decode("kernel"), decode("tensor")
+    # A burst saturates messages, and rounding then decides which one a dynamic schedule sends.
+    # Such a frame shows itself when the weight changes in its last digits.
+    nudged = [decode("kernel", 1 + step * 1e-6).bits for step in range(-12, 13)]
+    firm = (torch.stack(nudged) == kernel.bits).all(2).all(0)
+    assert firm.sum() >= 160
+    assert (kernel.bits != tensor.bits).any(1)[firm].sum() <= 1
     assert (kernel.iterations != tensor.iterations).sum() <= 5
 
 

@@ -106,7 +106,10 @@ def test_osd_is_the_same_on_both_back_ends_and_in_any_chunks(monkeypatch):
     assert set(kernel.iterations.tolist()) == set(kernel.proven.tolist()) == {0, 1}
     assert torch.allclose(kernel.confidence, tensor.confidence, atol=1e-4)
     assert torch.allclose(kernel.llr.sigmoid(), tensor.llr.sigmoid(), atol=1e-4)
-    assert (kernel.llr - tensor.llr).abs().median() < 5e-3
+    differences = (kernel.llr - tensor.llr).abs()
+    assert differences[:20].median() < 1e-3
+    # At 12 dB the LLRs are near 150, and the two estimate the unseen mass within a factor of 2.
+    assert differences[20:].max() < 0.7
 
 
 def test_tensor_osd_stays_on_the_device_of_its_input():

@@ -11,7 +11,8 @@ import torch
 import pabp_torch as pabp
 from benchmarks.gpu import rough_frames
 from benchmarks.library import OperatorCounter
-from pabp_torch.decoders import backends, triton_setup
+from pabp_torch.decoders import backends, handover, triton_setup
+from pabp_torch.decoders.loops import gpu as gpu_loop
 from pabp_torch.decoders.loops.gpu import kernel_of
 from tests.frames import noisy_frames
 from tests.gpu.pairs import DEVICE
@@ -28,7 +29,7 @@ def launches(monkeypatch):
     sizes, decode = [], launch.decode
     monkeypatch.setattr(triton_setup, "compiles_for", lambda device: device.type == DEVICE.type)
     monkeypatch.setattr(
-        launch, "decode", lambda llr, kernel: sizes.append(len(llr)) or decode(llr, kernel)
+        launch, "decode", lambda llr, *x, **y: sizes.append(len(llr)) or decode(llr, *x, **y)
     )
     return sizes
 
@@ -40,7 +41,6 @@ def test_auto_checks_a_kernel_once_and_then_uses_it(launches):
     assert decoder.backend_for(DEVICE) == "triton"
     assert launches == [64, 5, 5]
     assert torch.equal(torch.get_rng_state(), state)
-    assert decoder(llr.clone().requires_grad_()).llr.requires_grad
     pickle.loads(pickle.dumps(decoder))(llr)
     assert launches == [64, 5, 5, 64, 5]
 
@@ -85,13 +85,12 @@ def test_auto_warns_of_a_faulty_kernel_and_decodes_on_the_cpu(
     [
         ("abp_shuffled", "bch15_7", {}, "the shuffled schedule"),
         ("lrbp", "bch15_7", {}, "the lrbp schedule"),
-        ("abp", "bch15_7", {"hard_assist": True}, "hard_assist"),
         ("bp", "bch15_7", {"learnable": True, "edge_weights": True}, "edge_weights"),
         ("abp", "kp4", {}, "a code of 5,440 bits and 300 checks"),
         ("bm", "bch15_7", {}, "BerlekampMassey"),
         ("osd", "bch15_7", {}, "OrderedStatistics"),
         ("chase_pyndiah", "ebch8_4_product", {}, "Chase"),
-        ("turbo_pabp", "ebch8_4_product", {"hard_assist": True}, "hard_assist"),
+        ("turbo_pabp", "ebch8_4_product", {"component": "lrbp"}, "the lrbp schedule"),
     ],
     ids=str,
 )
@@ -102,6 +101,88 @@ def test_what_has_no_gpu_kernel_is_refused_or_left_to_the_cpu(
     with pytest.raises(ValueError, match=f'no GPU kernel for {obstacle}.*backend="auto"'):
         pabp.get_decoder(name, code, backend="triton", **options)
     assert pabp.get_decoder(name, code, **options).backend_for(DEVICE) == "kernel"
+
+
+def gradients_of(decoder, llr):
+    llr = llr.clone().requires_grad_()
+    out = decoder(llr)
+    loss = out.llr.tanh().sum() + (out.history.clamp(-50, 50) / 9).sin().sum()
+    return [x.cpu() for x in torch.autograd.grad(loss, (llr, *decoder.parameters()))]
+
+
+class Halved(torch.nn.Module):
+    def forward(self, llr, extrinsic, iteration):
+        return llr + extrinsic / 2
+
+
+@pytest.mark.parametrize(
+    ("name", "code", "options"),
+    [
+        ("layered_pabp", CODE, {}),
+        ("pl_pabp", CODE, {"update": Halved(), "rho": 2}),
+        ("tab", PRODUCT, {"max_iterations": 1, "local_iterations": 2}),
+    ],
+    ids=["whole", "by passes", "product"],
+)
+def test_gradients_come_from_the_gpu_kernels(name, code, options, launches):
+    options = {
+        "max_iterations": 2,
+        "early_stop": False,
+        "learnable": True,
+        "keep_history": True,
+    } | options
+    llr = noisy_frames(code, 1, 6)[1]
+    llr[0] *= 100  # Saturated.
+    expected = gradients_of(pabp.get_decoder(name, code, backend="kernel", **options), llr)
+    decoder = pabp.get_decoder(name, code, backend="triton", **options).to(DEVICE)
+    torch.testing.assert_close(
+        gradients_of(decoder, llr.to(DEVICE)), expected, atol=2e-2, rtol=1e-2
+    )
+    assert launches
+
+
+@pytest.mark.parametrize("factor", [1, 1.3])
+def test_the_self_check_covers_gradients(factor, launches, monkeypatch, recwarn):
+    gradients = launch.gradients
+
+    def scaled(*given, **named):
+        found = gradients(*given, **named)
+        return found._replace(llr=factor * found.llr)
+
+    monkeypatch.setattr(launch, "gradients", scaled)
+    decoder = pabp.get_decoder("abp", CODE, max_iterations=1, early_stop=False, keep_history=True)
+    gradients_of(decoder, noisy_frames(CODE, 1, 5)[1].to(DEVICE))
+    assert launches == ([64, 5] if factor == 1 else [64])
+    assert any("its gradients were different" in str(x.message) for x in recwarn) == (factor != 1)
+
+
+@pytest.mark.parametrize(
+    ("code", "options"), [("bch15_7", {}), ("bch31_6", {"hard_assist": True})], ids=str
+)
+def test_the_cpu_finishes_what_the_gpu_leaves(code, options, launches, monkeypatch):
+    code, left = pabp.get_code(code), []
+    options = options | {"max_iterations": 3, "damping": 0.5, "llr_sign": "p1/p0"}
+    llr = -noisy_frames(code, 7 if "hard_assist" in options else 1, 30)[1]
+    expected = pabp.get_decoder("abp", code, backend="kernel", **options)(llr)
+    finish = handover.finish_on_cpu
+    monkeypatch.setattr(handover, "finish_on_cpu", lambda x, y: left.append(len(y)) or finish(x, y))
+    monkeypatch.setattr(gpu_loop, "BUDGET", 10**6 if "hard_assist" in options else 12)
+    monkeypatch.setattr(gpu_loop.GpuLoop, "fault", lambda *_: None)
+    result = pabp.get_decoder("abp", code, **options)(llr.to(DEVICE))
+    assert 0 < left[0] < 30 and result.iterations.min() >= 0
+    assert torch.equal(result.bits.cpu(), expected.bits)
+    if "hard_assist" in options:
+        with pytest.raises(ValueError, match="no GPU kernel for hard_assist"):
+            pabp.get_decoder("abp", code, backend="triton", **options)
+    else:
+        torch.testing.assert_close(result.llr.cpu(), expected.llr, atol=1e-2, rtol=0)
+        assert (
+            pabp.get_decoder("abp", code, backend="triton", **options)(
+                llr.to(DEVICE)
+            ).iterations.max()
+            == 3
+        )
+        assert len(left) == 1
 
 
 def test_devices_that_triton_does_not_serve():
@@ -118,10 +199,12 @@ def test_a_dynamic_schedule_on_triton_gives_no_gradients_and_runs_no_modules():
         pabp.get_decoder("hd_pabp", CODE, backend="triton", update=torch.nn.Identity())
 
 
-def test_a_compiled_model_calls_the_gpu_kernel_between_its_graphs():
+def test_a_compiled_model_calls_the_gpu_kernel_within_its_graph():
     decoder = pabp.get_decoder("abp", CODE, backend="triton", max_iterations=2)
     llr = rough_frames("bch15_7", 1, 8).to(DEVICE)
-    assert torch.equal(torch.compile(decoder, backend="eager")(llr).llr, decoder(llr).llr)
+    assert torch.equal(
+        torch.compile(decoder, backend="eager", fullgraph=True)(llr).llr, decoder(llr).llr
+    )
 
 
 WITHOUT_TRITON = """

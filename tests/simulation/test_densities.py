@@ -1,5 +1,7 @@
 """The densities of importance sampling, and the light words that some of them aim at."""
 
+import zlib
+
 import numpy as np
 import pytest
 import torch
@@ -11,6 +13,12 @@ from pabp_torch.simulation.importance.grid import BINS, Grid
 from pabp_torch.simulation.importance.recipes import RECIPES, Recipe
 from pabp_torch.simulation.importance.tally import FAILURE
 from pabp_torch.simulation.importance.words import light_words
+
+
+def test_the_recipes_keep_the_places_by_which_stored_tallies_know_them():
+    """The checksum is that of version 0.2. New recipes go to the end, and need a migration."""
+    table = np.array(RECIPES, "<f8").round(6)
+    assert (len(table), zlib.crc32(table.tobytes())) == (1063, 3029562452)
 
 
 def test_a_bin_holds_normal_noise_far_into_both_tails():

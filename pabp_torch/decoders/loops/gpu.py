@@ -5,18 +5,22 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from pabp_torch._device import constant
+from pabp_torch._device import constant, is_captured
 from pabp_torch.decoders import self_check
 from pabp_torch.decoders.backends import Call, GpuKernels
 from pabp_torch.decoders.factors import for_triton
 from pabp_torch.decoders.loops.cpu import CPU_LOOP
 from pabp_torch.decoders.loops.fused import request_of, through_operator
-from pabp_torch.decoders.operator import Operands, Request
+from pabp_torch.decoders.operator import Operands, Pulls, Request
 from pabp_torch.decoders.result import DecodeResult
 from pabp_torch.decoders.saturation import weak_level
+from pabp_torch.decoders.triton_setup import no_kernel_message
+from pabp_torch.tensor.judges import surprise
 
 MAX_MATRIX = (256, 2048)
 """The most checks and bits whose matrix fits the registers of one multiprocessor."""
+BUDGET = 20_000
+"""The effort after which "auto" leaves a frame to the CPU, in updates of one check."""
 _CHECKED_ITERATIONS = 3
 """Over many iterations a gradient grows so fast that rounding would decide it."""
 
@@ -31,12 +35,22 @@ class GpuLoop(GpuKernels):
             )
         if decoder.edge_weight is not None:
             return "edge_weights"
-        if decoder.options.get("hard_assist"):
-            return "hard_assist"
         return None if decoder._schedule.gpu else f"the {decoder._schedule.name} schedule"
 
+    def require(self, decoder: Any) -> None:
+        super().require(decoder)
+        if decoder.hard_assist:  # It needs the CPU for some frames.
+            raise ValueError(no_kernel_message("hard_assist"))
+
+    def differentiates(self, decoder: Any, call: Call) -> bool:
+        return decoder._schedule.has_backward and not call.beyond_backward
+
     def suits(self, decoder: Any, call: Call) -> bool:
-        return call.is_plain and not call.one_pass and super().suits(decoder, call)
+        possible = CPU_LOOP.suits(decoder, call) if not decoder.hard_assist else call.is_plain
+        return possible and super().suits(decoder, call)
+
+    def hands_over(self, decoder: Any, call: Call) -> bool:
+        return call.is_plain and (decoder.hard_assist or _has_budget(decoder, call))
 
     def for_operator(self, decoder: Any, call: Call) -> str:
         """A traced call has had no self-check yet, so the operator must choose again."""
@@ -45,21 +59,73 @@ class GpuLoop(GpuKernels):
     def run(self, decoder: Any, frames: Tensor, call: Call) -> DecodeResult:
         if not call.is_plain:
             return through_operator(decoder, frames, self.for_operator(decoder, call))
-        from pabp_torch.gpu import launch
-
-        return DecodeResult(**_present(launch.decode(frames, kernel_of(decoder, frames))))
+        result = _launch(decoder, frames, BUDGET if _has_budget(decoder, call) else 0)
+        if decoder.hard_assist:
+            # The algebraic decoder could not improve on a word that it would trust itself.
+            settled = result.valid & (surprise(result.bits, frames) < decoder._trust[0])
+            result.iterations.masked_fill_(settled.logical_not(), -1)
+        return result
 
     def propagate(self, decoder: Any, operands: Operands, request: Request) -> dict[str, Tensor]:
         from pabp_torch.gpu import launch
 
         kernel = _kernel(decoder, operands, request, rescales=False)
-        return _present(launch.decode(operands.llr, kernel))
+        guides = {"scores": operands.ranks, "earlier": operands.earlier}
+        return _present(launch.decode(operands.llr, kernel, **guides))
+
+    def gradients(
+        self, decoder: Any, operands: Operands, request: Request, pulls: Pulls
+    ) -> list[Tensor]:
+        from pabp_torch.gpu import launch
+
+        kernel = _kernel(decoder, operands, request, rescales=False)
+        given = {f"of_{name}": pull for name, pull in pulls._asdict().items()}
+        guides = {"scores": operands.ranks, "earlier": operands.earlier}
+        of_llr, *of_factors = launch.gradients(operands.llr, kernel, **given, **guides)
+        return [of_llr, *map(Tensor.clone, of_factors)]  # An operator's outputs share no memory.
 
     def fault(self, decoder: Any, call: Call) -> str | None:
         frames = self_check.probe_frames(decoder.decoded_code)
+        decoder = decoder._with(hard_assist=False) if decoder.hard_assist else decoder
+        if call.gradients or call.one_pass:
+            return self._operator_fault(decoder, frames, call)
         expected = CPU_LOOP.run(decoder, frames, Call(frames.device))
-        result = self.run(decoder, frames.to(call.device), call._replace(traced=False))
+        result = _launch(decoder, frames.to(call.device), budget=0)
         return self_check.disagreement(frames, vars(expected), vars(result))
+
+    def _operator_fault(self, decoder: Any, frames: Tensor, call: Call) -> str | None:
+        request = request_of(decoder, self.name, iteration=0 if call.one_pass else None)
+        count = 1 if call.one_pass else _CHECKED_ITERATIONS
+        factors = [x[:count].detach().contiguous() for x in decoder._factors(frames)[:2]]
+        on_cpu = Operands(frames, *factors)
+        on_gpu = Operands(*(x.to(call.device) for x in on_cpu[:3]))
+        expected = CPU_LOOP.propagate(decoder, on_cpu, request)
+        result = self.propagate(decoder, on_gpu, request)
+        fault = self_check.disagreement(frames, expected, result)
+        if fault or not call.gradients:
+            return fault
+        name = "extrinsic" if call.one_pass else "llr"
+        pull, none = self_check.probe_pull(expected[name], result[name]), Pulls(None, None, None)
+        return self_check.gradient_disagreement(
+            CPU_LOOP.gradients(decoder, on_cpu, request, none._replace(**{name: pull})),
+            self.gradients(decoder, on_gpu, request, none._replace(**{name: pull.to(call.device)})),
+            direct=0 if call.one_pass else pull,
+        )
+
+
+def _has_budget(decoder: Any, call: Call) -> bool:
+    """Only where a few frames can take far longer than the rest, and the host may wait."""
+    if decoder.backend != "auto" or not decoder.early_stop or is_captured(call.device):
+        return False
+    return bool(decoder._schedule.steps or 2 * decoder._shape[0] * decoder.max_iterations > BUDGET)
+
+
+def _launch(decoder: Any, frames: Tensor, budget: int) -> DecodeResult:
+    from pabp_torch.gpu import launch
+
+    kernel = kernel_of(decoder, frames)
+    kernel = kernel._replace(plan=kernel.plan._replace(budget=budget))
+    return DecodeResult(**_present(launch.decode(frames, kernel)))
 
 
 def kernel_of(decoder: Any, llr: Tensor) -> Any:
@@ -95,7 +161,7 @@ def _kernel(decoder: Any, operands: Operands, request: Request, *, rescales: boo
         plausible_surprise=decoder._gpu_judge(),
     )
     rule, (schedule, options) = rules.Rule(**decoder._rule.gpu), decoder._schedule.gpu
-    return launch.Kernel(plan, rule, schedule, options, request.keep_history)
+    return launch.Kernel(plan, rule, schedule, options, request.keep_history, not whole)
 
 
 def _columns(decoder: Any) -> np.ndarray:
