@@ -112,7 +112,10 @@ def _usage(kernel: Any, target: Target) -> Usage:
     # Registers are allotted in eights. The few bytes of shared memory never set the limit.
     fitting = min(4 * (target.registers // (-(-used // 8) * 8)), target.most_warps)
     resident = min(fitting // warps, target.most_programs)
-    layouts = set(re.findall(r"tensor<1x\d\d+x\w+, (#\w+)>", kernel.asm["ttgir"]))
+    # The order of the axes means nothing for a block of one row.
+    spreads = dict(re.findall(r"^(#\w+) = (.*?)(?:, order = .*)?$", kernel.asm["ttgir"], re.M))
+    names = re.findall(r"tensor<1x\d\d+x\w+, (#\w+)>", kernel.asm["ttgir"])
+    layouts = {spreads[name] for name in names}
     irreducible = "irr.guard" in kernel.asm.get("amdgcn", "")
     return Usage(warps, used, spilled, kernel.metadata.shared, resident, len(layouts), irreducible)
 

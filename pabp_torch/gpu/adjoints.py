@@ -47,25 +47,30 @@ def _sum_product(
     inverse = reciprocal(soft_bits)
     others, cap = product(soft_bits, edges) * inverse, 1.0 - 2.0 / (rule.odds_limit + 1.0)
     capped = clamp(others, cap)
-    slope = reciprocal(tl.abs(tl.fma(capped, capped, -1.0)))
-    messages = log((1.0 + capped) * (1.0 + capped) * slope)
+    slope = reciprocal(tl.fma(capped, capped, -1.0))  # The message's, times -1/2.
+    messages = log(tl.abs((1.0 + capped) * (1.0 + capped) * slope))
 
     free = targets & (tl.abs(messages) <= reciprocal(tl.abs(weight)) * rule.weighted_limit)
     of_free = tl.where(free, of_messages, 0.0)
     # A message moves with the logarithm of each of its factors by the same amount, its share.
     shares = tl.where(edges & (tl.abs(others) < cap), of_free * slope * others, 0.0)
-    of_logarithms = _sum_of_others(shares, soft_bits, edges)
-    of_heard = of_logarithms * inverse * (one * (4.0 * weight)) * (odds * one)
+    of_heard = (
+        _sum_of_others(shares, -4.0 * weight, soft_bits, edges) * inverse * one * (odds * one)
+    )
     return tl.where(edges, of_heard, 0.0), of_free * messages
 
 
 @triton.jit
-def _sum_of_others(shares: Block, soft_bits: Block, edges: Block) -> Block:
-    """All shares but the weakest bit's own have its soft bit as a factor, and would drown in it."""
+def _sum_of_others(shares: Block, factor: Block, soft_bits: Block, edges: Block) -> Block:
+    """`factor` times the sum of all other bits' shares.
+
+    Those have a bit's soft bit as a factor. So the weakest bit's own would drown them in rounding,
+    and is kept out of the sum.
+    """
     keys = tl.where(edges, placed_key(soft_bits), LAST)
     weakest = keys == least(keys)
     own = tl.where(weakest, shares, 0.0)
-    return total(shares - own) + (only(own, weakest) - shares)
+    return tl.fma(only(own, weakest) - shares, factor, total(shares - own) * factor)
 
 
 @triton.jit

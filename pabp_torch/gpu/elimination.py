@@ -79,7 +79,7 @@ def sort_rows(
     ordered = [tl.zeros_like(word) for word in matrix]
     for word in tl.static_range(len(matrix)):
         for row in range(32 * word, min(32 * word + 32, rows)):
-            place = only_row(lane_of(places, row), matrix)
+            place = only_row(lane_of(places, row) & (places.shape[1] - 1), matrix)
             ordered = toggle(ordered, place, holds(matrix[word], row))
     return ordered
 

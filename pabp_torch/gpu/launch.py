@@ -27,6 +27,14 @@ SCHEDULES: dict[str, tuple[Any, Any, Any]] = {
     "hybrid": (dynamic.Hybrid, dynamic.run, None),
 }
 
+BUDGET = 1 << 18
+"""A `Plan.budget` that cuts off only the frames that would hold a launch for long.
+
+A unit is a hundred or a few hundred instructions of each warp, on any code. The hardest frames of
+`hd_pabp` on RS(31,25) take 200,000. A lower budget gains little: the frames that it gives up are a
+large part of all work, which the CPU would then do again.
+"""
+
 # Hardly more of these kernels fit at once. A program that starts late finds no frame, and ends.
 _WARPS_PER_MULTIPROCESSOR = 32
 _SCRATCH_SHARE_OF_MEMORY = 1 / 16

@@ -26,7 +26,8 @@ def load_matrix(pointer: Block, like: Block, rows: tl.constexpr) -> Words:
 @triton.jit
 def trim(matrix: Words, n_bits: tl.constexpr) -> Words:
     """The same, where the compiler can see that the padding is in no row."""
-    return [within(word, n_bits, 0) for word in matrix]
+    # A register that holds some bits stays in any case, and masking it would take an instruction.
+    return [within(word, (n_bits + 31) & -32, 0) for word in matrix]
 
 
 @triton.jit

@@ -14,7 +14,7 @@ from triton.language import tensor as Block
 from triton.language import tuple as Words
 
 from pabp_torch.gpu.frame import Frame
-from pabp_torch.gpu.packed import trim
+from pabp_torch.gpu.lanes import within
 from pabp_torch.gpu.scratch import line_of, load_line, store_line
 
 _LLR, _EXTRINSIC, _PIVOT_ROWS, _CHECKS = map(tl.constexpr, range(4))
@@ -68,7 +68,8 @@ def recall_iteration(page: Block, blank: Frame) -> Frame:
     """`blank` with what `note_iteration` has noted. Its `extrinsic` is the schedule's result."""
     checks: Words = ()
     for word in tl.static_range(len(blank.checks)):
-        checks += (load_line(page, _CHECKS + word, blank).to(tl.int32, bitcast=True),)
+        columns = load_line(page, _CHECKS + word, blank).to(tl.int32, bitcast=True)
+        checks += (within(columns, blank.n_bits, 0),)
     return Frame(
         blank.n_bits,
         blank.rows,
@@ -76,7 +77,7 @@ def recall_iteration(page: Block, blank: Frame) -> Frame:
         load_line(page, _LLR, blank),
         blank.prior,
         load_line(page, _EXTRINSIC, blank),
-        trim(checks, blank.n_bits),
+        checks,
         load_line(page, _PIVOT_ROWS, blank).to(tl.int32, bitcast=True),
         blank.sent,
     )
