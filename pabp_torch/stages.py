@@ -14,7 +14,7 @@ from pabp_torch._constants import LLR_LIMIT
 from pabp_torch._limits import MAX_BITS
 from pabp_torch.codes import Code, LinearCode
 from pabp_torch.decoders.backends import Call
-from pabp_torch.decoders.inputs import as_llr_tensor, clean_frames
+from pabp_torch.decoders.inputs import as_llr_tensor
 from pabp_torch.decoders.loops.fused import pass_on_any_backend
 from pabp_torch.decoders.operator import Request
 from pabp_torch.decoders.recipes import pass_recipe
@@ -57,10 +57,12 @@ def adaptive_pass(
     _checks.choice("check_rule", check_rule, ("sum-product", "min-sum"))
     llr = as_llr_tensor(llr, code.n_bits)
     call = Call.on(llr, [message_weight] if isinstance(message_weight, Tensor) else [])
-    frames = clean_frames(llr.reshape(-1, code.n_bits), call.dtype)
+    frames = (llr if llr.ndim == 2 else llr.reshape(-1, code.n_bits)).to(call.dtype)
     weight, ranked = _weight(message_weight, frames), _scores(scores, llr)
     request = Request(code.packed_checks, pass_recipe(schedule, check_rule), "auto", iteration=0)
     extrinsic, pivots = pass_on_any_backend(request, frames, weight, ranked, call)
+    if llr.ndim == 2:
+        return extrinsic, pivots
     return extrinsic.reshape(llr.shape), pivots.reshape(llr.shape)
 
 
@@ -68,10 +70,10 @@ def _weight(weight: float | Tensor, like: Tensor) -> Tensor:
     if not isinstance(weight, Tensor):
         if not torch.compiler.is_compiling():
             _checks.number("message_weight", weight)
-        return like.new_full((), weight)
+        return like.new_full((1,), weight)
     if weight.numel() != 1:
         raise ValueError(f"message_weight must hold one number, not {list(weight.shape)}.")
-    return weight.to(like).reshape(())
+    return weight.to(like).reshape(1)
 
 
 def _scores(scores: Tensor | None, llr: Tensor) -> Tensor | None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
+from pabp_torch._constants import LLR_LIMIT
 from pabp_torch.decoders.backends import Call
 from pabp_torch.decoders.recipes import rebuilt
 
@@ -20,7 +21,7 @@ class Operands(NamedTuple):
     """In float32, on one device. The first four can have gradients."""
 
     llr: Tensor
-    """[batch, n] finite; messages start from these."""
+    """[batch, n] from which messages start; finite, unless for a single iteration."""
     damping: Tensor
     """[iterations]"""
     message_weight: Tensor
@@ -84,8 +85,15 @@ def _parts(arguments: tuple[Any, ...]) -> tuple[Operands, Request]:
     return Operands(*arguments[:_OPERANDS]), Request(*arguments[_OPERANDS:])
 
 
+def _ready(operands: Operands, request: Request) -> Operands:
+    """A single iteration takes ±inf as it comes, which spares autograd the clamp of each."""
+    if request.iteration is not None:
+        operands = operands._replace(llr=operands.llr.clamp(-LLR_LIMIT, LLR_LIMIT))
+    return Operands(*_dense(operands))
+
+
 def _dense(tensors: tuple[Any, ...]) -> list[Any]:
-    return [None if each is None else each.detach().contiguous() for each in tensors]
+    return [None if each is None else each.contiguous() for each in tensors]
 
 
 @torch.library.custom_op(
@@ -95,7 +103,7 @@ def _forward(*arguments: Any) -> _Eight:
     operands, request = _parts(arguments)
     decoder, llr = request.decoder(), operands.llr
     backend = decoder._backend(Call(llr.device, one_pass=request.iteration is not None))
-    fields = backend.propagate(decoder, Operands(*_dense(operands)), request)
+    fields = backend.propagate(decoder, _ready(operands, request), request)
     return Output(*(fields[x] if x in fields else _absent(x, llr) for x in Output._fields))
 
 
@@ -149,7 +157,7 @@ def _backward(*arguments: Any) -> _Four:
     decoder, pulls = request.decoder(), Pulls(*_dense(arguments[:3]))
     call = Call(operands.llr.device, gradients=True, one_pass=request.iteration is not None)
     backend = decoder._backend(call)
-    found = backend.gradients(decoder, Operands(*_dense(operands)), request, pulls)
+    found = backend.gradients(decoder, _ready(operands, request), request, pulls)
     return (*found, operands.llr.new_empty(0))[:4]
 
 

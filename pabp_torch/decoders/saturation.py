@@ -42,8 +42,9 @@ def decode_rescaled(
     scaling = _compress(llr, checks)
 
     def expand(output: Tensor) -> Tensor:
-        between = [1] * (output.ndim - 2)
-        own = _Scaling(*(x.reshape(x.shape[0], *between, x.shape[1]) for x in scaling))
+        own = scaling
+        if output.ndim == 3:  # The history.
+            own = _Scaling(*(x.reshape(x.shape[0], 1, x.shape[1]) for x in scaling))
         if isinstance(llr, Tensor):
             return _expand(output, own)
         return torch.from_numpy(_expand(output.numpy(), own))
@@ -71,23 +72,25 @@ def _compress(llr: Values, checks: int) -> _Scaling:
     the `weak_level`.
     """
     xp: Any = torch if isinstance(llr, Tensor) else np
-    magnitudes = abs(llr)
-    known = magnitudes >= KNOWN_LLR
+    magnitudes = abs(llr.detach() if xp is torch else llr)
+    finite = magnitudes < KNOWN_LLR
     unerased = xp.where(magnitudes > 0, magnitudes, math.inf)
     if xp is torch:
         weakest = unerased.topk(checks, largest=False, sorted=False).values
     else:
         weakest = np.partition(unerased, checks - 1)[:, :checks]
-    finite = xp.where(known, 0, llr)
-    largest = xp.amax(abs(finite), 1, keepdims=True)
+    largest = xp.amax(magnitudes * finite, 1, keepdims=True)
     weak = xp.minimum(xp.amax(weakest, 1, keepdims=True), largest)
     saturated = weak >= SATURATED
     hard = (xp.amin(weakest, 1, keepdims=True) == largest) & (weak < SATURATED)
-    # The least change makes a hard frame a soft one, so its scale has no derivative.
-    unit = xp.where(hard, weak.detach() if xp is torch else weak, 1)
-    scaled = finite / xp.where(saturated, weak, unit) * weak_level(llr.shape[1])
-    scaled = xp.where(saturated | hard, scaled, llr).clip(-LARGEST, LARGEST)
-    return _Scaling(llr, xp.where(known, llr, scaled), hard & (magnitudes < KNOWN_LLR), unit)
+    # The least change makes a hard frame a soft one, so only a saturated scale has a derivative.
+    divisor = unit = xp.where(hard | saturated, weak, 1)
+    if xp is torch:
+        source = llr.gather(1, (magnitudes == weak).max(1, keepdim=True).indices)
+        divisor = torch.where(saturated, source.abs(), unit)
+    scaled = llr * finite / divisor * weak_level(llr.shape[1])
+    scaled = xp.where(hard | saturated, scaled, llr).clip(-LARGEST, LARGEST)
+    return _Scaling(llr, xp.where(finite, scaled, llr), hard & finite, unit)
 
 
 def _expand(output: Values, scaling: _Scaling) -> Values:
@@ -97,7 +100,7 @@ def _expand(output: Values, scaling: _Scaling) -> Values:
     """
     xp = torch if isinstance(output, Tensor) else np
     llr, compressed, hard, unit = scaling
-    kept = (compressed != llr) & ((output < 0) == (llr < 0)) & xp.logical_not(hard)
+    kept = ((output < 0) == (llr < 0)) & xp.logical_not(hard)
     scaled_back = output / weak_level(llr.shape[-1]) * unit
     output = xp.where(hard & (scaled_back != 0), scaled_back, output)  # Underflow loses the sign.
-    return xp.where(kept, output + (llr - compressed), output)
+    return output + (llr - compressed) * kept

@@ -129,7 +129,7 @@ def _batch(operands: Operands) -> iteration.Input:
 
 
 def _array(values: Tensor) -> np.ndarray:
-    return np.require(values.cpu().numpy(), requirements=["C", "W"])
+    return np.require(values.detach().cpu().numpy(), requirements=["C", "W"])
 
 
 CPU_LOOP = CpuLoop()

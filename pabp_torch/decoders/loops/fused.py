@@ -36,7 +36,7 @@ def one_pass(
     request: Request, llr: Tensor, weight: Tensor, scores: Tensor | None, earlier: Tensor | None
 ) -> tuple[Tensor, Tensor, Tensor]:
     """The messages, the pivots and the work of the request's iteration."""
-    weight = weight.float().reshape(1)
+    weight = weight.float() if weight.ndim else weight.float().reshape(1)
     operands = Operands(
         llr.float(),
         # The damping acts only on an output that is not used.
@@ -55,7 +55,7 @@ def pass_on_any_backend(
     """The messages and the pivots, from the operator unless only tensors can serve the call."""
     if not (call.float64 or call.beyond_backward):
         return one_pass(request, llr, weight, scores, None)[:2]
-    operands = Operands(llr, llr.new_ones(1), weight.reshape(1), ranks=scores)
+    operands = Operands(llr, llr.new_ones(1), weight, ranks=scores)
     fields = TENSOR_LOOP.propagate(request.decoder(), operands, request)
     return fields["extrinsic"], fields["pivots"]
 
@@ -93,7 +93,7 @@ class BetweenPasses(TensorOperations):
             iteration: int,
         ) -> tuple[Tensor, Tensor, Tensor]:
             request = request_of(decoder, backend, iteration=iteration)
-            weight = llr.new_ones(()) if weight is None else weight
+            weight = llr.new_ones(1) if weight is None else weight
             return one_pass(request, llr, weight, scores, earlier if decoder.rho else None)
 
         return TENSOR_LOOP.run(decoder, frames, call, fused_pass)

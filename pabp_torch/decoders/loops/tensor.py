@@ -7,6 +7,7 @@ from torch import Tensor
 
 from pabp_torch._device import constant, require_branching
 from pabp_torch.decoders.backends import Call, TensorOperations
+from pabp_torch.decoders.inputs import clean_frames
 from pabp_torch.decoders.operator import Operands, Request
 from pabp_torch.decoders.result import DecodeResult
 from pabp_torch.tensor import iteration
@@ -31,6 +32,7 @@ class TensorLoop(TensorOperations):
         if request.iteration is None:
             return _decode(decoder, operands, plan, weighted=True)
         llr, damping, weight, _, _, ranks, earlier = operands
+        llr = clean_frames(llr, llr.dtype)
         extrinsic, pivots, _ = iteration.one_pass(
             plan, llr, weight[0], ranks, earlier, request.iteration
         )

@@ -104,13 +104,14 @@ class _Allowance:
 class BlockDecoder:
     """Decodes with `decoder`, whose weights are on `device`, after cheaper decoders' screening.
 
-    Without a `decoder` it takes the best for the code, and limits a search's effort.
+    Without a `decoder` it takes the best for the code. It then limits a search's effort if the
+    link has a length field, for which a lost frame is searched at several sizes.
     """
 
     def __init__(self, link: Link, decoder: Decoder | None, device: torch.device) -> None:
         code, listing = link.code, {"candidates": _CRC_CANDIDATES} if link.crc else {}
         self._allowance = None
-        if decoder is None and best_preset(code) == "pabp_osd":
+        if decoder is None and link.length_field and best_preset(code) == "pabp_osd":
             decoder = get_decoder("pabp_osd", code, **_USUAL_OPTIONS, **listing)
             self._allowance = _Allowance(code, listing)
         elif decoder is None:
