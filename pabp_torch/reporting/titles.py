@@ -31,7 +31,16 @@ _STANDARDS = {
     "p25_nid": "P25 BCH(63,16)",
     "pocsag": "POCSAG eBCH(32,21)",
 }
-_FAMILIES = {"rs": "RS", "bch": "BCH", "ebch": "eBCH", "ccsds": "CCSDS RS", "dvb": "DVB RS"}
+_FAMILIES = {
+    "golay": "Golay",
+    "hamming": "Hamming",
+    "rm": "Reed-Muller",
+    "rs": "RS",
+    "bch": "BCH",
+    "ebch": "eBCH",
+    "ccsds": "CCSDS RS",
+    "dvb": "DVB RS",
+}
 _CHANNELS = {"rayleigh": "Rayleigh fading", "bsc": "BSC"}
 
 

@@ -166,7 +166,7 @@ def test_the_cpu_finishes_what_the_gpu_leaves(code, options, launches, monkeypat
     expected = pabp.get_decoder("abp", code, backend="kernel", **options)(llr)
     finish = handover.finish_on_cpu
     monkeypatch.setattr(handover, "finish_on_cpu", lambda x, y: left.append(len(y)) or finish(x, y))
-    monkeypatch.setattr(gpu_loop, "BUDGET", 10**6 if "hard_assist" in options else 12)
+    monkeypatch.setattr(launch, "BUDGET", 10**6 if "hard_assist" in options else 12)
     monkeypatch.setattr(gpu_loop.GpuLoop, "fault", lambda *_: None)
     result = pabp.get_decoder("abp", code, **options)(llr.to(DEVICE))
     assert 0 < left[0] < 30 and result.iterations.min() >= 0

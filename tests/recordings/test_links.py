@@ -199,8 +199,8 @@ def test_the_longest_searches_are_rationed_by_the_length_of_the_stream(rng, monk
         return decoder
 
     monkeypatch.setattr("pabp_torch.recordings.links.blocks.get_decoder", counted)
-    lost = received(bits_of(send.CCSDS_SYNC + rng.bytes(255)), 7, rng)
-    assert data_in([*[lost] * 5, np.zeros(400_000), lost], "ccsds") == []
+    lost = received(np.append(send.ax100_asm(bytes(223))[:56], bits_of(rng.bytes(255))), 7, rng)
+    assert data_in([*[lost] * 5, np.zeros(400_000), lost], "ax100_asm") == []
     assert iterations == [1, 1, 12]
 
 

@@ -19,8 +19,6 @@ from pabp_torch.tensor.judges import surprise
 
 MAX_MATRIX = (256, 2048)
 """The most checks and bits whose matrix fits the registers of one multiprocessor."""
-BUDGET = 20_000
-"""The effort after which "auto" leaves a frame to the CPU, in updates of one check."""
 _CHECKED_ITERATIONS = 3
 """Over many iterations a gradient grows so fast that rounding would decide it."""
 
@@ -50,7 +48,7 @@ class GpuLoop(GpuKernels):
         return possible and super().suits(decoder, call)
 
     def hands_over(self, decoder: Any, call: Call) -> bool:
-        return call.is_plain and (decoder.hard_assist or _has_budget(decoder, call))
+        return call.is_plain and (decoder.hard_assist or _budget(decoder, call) > 0)
 
     def for_operator(self, decoder: Any, call: Call) -> str:
         """A traced call has had no self-check yet, so the operator must choose again."""
@@ -59,7 +57,7 @@ class GpuLoop(GpuKernels):
     def run(self, decoder: Any, frames: Tensor, call: Call) -> DecodeResult:
         if not call.is_plain:
             return through_operator(decoder, frames, self.for_operator(decoder, call))
-        result = _launch(decoder, frames, BUDGET if _has_budget(decoder, call) else 0)
+        result = _launch(decoder, frames, _budget(decoder, call))
         if decoder.hard_assist:
             # The algebraic decoder could not improve on a word that it would trust itself.
             settled = result.valid & (surprise(result.bits, frames) < decoder._trust[0])
@@ -113,11 +111,14 @@ class GpuLoop(GpuKernels):
         )
 
 
-def _has_budget(decoder: Any, call: Call) -> bool:
-    """Only where a few frames can take far longer than the rest, and the host may wait."""
+def _budget(decoder: Any, call: Call) -> int:
+    """0 unless a few frames can take far longer than the rest, and the host may wait."""
+    from pabp_torch.gpu.launch import BUDGET
+
     if decoder.backend != "auto" or not decoder.early_stop or is_captured(call.device):
-        return False
-    return bool(decoder._schedule.steps or 2 * decoder._shape[0] * decoder.max_iterations > BUDGET)
+        return 0
+    most = 2 * decoder._shape[0] * decoder.max_iterations
+    return BUDGET if decoder._schedule.steps or most > BUDGET else 0
 
 
 def _launch(decoder: Any, frames: Tensor, budget: int) -> DecodeResult:

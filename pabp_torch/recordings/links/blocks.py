@@ -116,7 +116,7 @@ class BlockDecoder:
             self._allowance = _Allowance(code, listing)
         elif decoder is None:
             decoder = get_decoder(best_preset(code), code).to(device)
-        elif listing and is_preset(decoder) and decoder.options.get("candidates") == 0:
+        if listing and is_preset(decoder) and decoder.options.get("candidates") == 0:
             decoder = decoder._with(**listing)
         self._link, self._decoder, self._device = link, decoder, device
         self._hard = BerlekampMassey(code) if BerlekampMassey.fits(code) else None
