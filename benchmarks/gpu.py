@@ -1,5 +1,6 @@
 """The GPU kernels beside the CPU's: whether they decide alike, and how fast each back end is."""
 
+import functools
 import importlib.util
 import time
 from collections.abc import Callable
@@ -13,6 +14,9 @@ from benchmarks.measure import Table, source_of, with_triton
 
 PRESETS = ("abp", "abp_layered", "pabp", "layered_pabp", "pl_pabp", "hd_pabp")
 FIXED = PRESETS[:-1]
+_STAGED = ("ml", "pabp_osd")
+"""Their kernel is a first stage, which only "auto" runs."""
+SEARCHES = ("osd", *_STAGED)
 
 
 class Work(NamedTuple):
@@ -27,14 +31,14 @@ class Work(NamedTuple):
 
 
 _ON_A_GPU = [
-    Work("rs31_25", 4, PRESETS, 4096),
-    Work("ebch128_64", 3, PRESETS, 4096),
-    Work("rs63_55", 5, PRESETS, 1024),
+    Work("rs31_25", 4, PRESETS + SEARCHES, 4096),
+    Work("ebch128_64", 3, PRESETS + SEARCHES, 4096),
+    Work("rs63_55", 5, PRESETS + SEARCHES, 1024),
     Work("rs255_239", 6, FIXED, 256),
     Work("rs255_239", 7, ("hd_pabp",), 64),
     Work("rs15_11_product", 2.5, ("turbo_pabp",), 256),
 ]
-_WITHOUT_A_GPU = [Work("rs15_11", 5, PRESETS, 32)]
+_WITHOUT_A_GPU = [Work("rs15_11", 5, (*PRESETS, "osd"), 32)]
 # A frame that `hd_pabp` cannot decode would take the interpreter an hour, so its frames are easier.
 _INTERPRETED = [
     Work("rs31_25", 4, FIXED, 256),
@@ -90,8 +94,14 @@ def _compare_all(work: Work) -> list[list[str]]:
 def _compare(work: Work, name: str, device: str) -> tuple[str, str]:
     code, llr = pabp.get_code(work.code), rough_frames(work.code, work.ebn0_db, work.frames)
     expected = pabp.get_decoder(name, code, backend="kernel")(llr)
-    alike = decided_alike(expected, pabp.get_decoder(name, code, backend="triton")(llr.to(device)))
+    result = _fused(name, code)(llr.to(device))
+    same_bits = (expected.bits == result.bits.cpu()).all(1)
+    alike = same_bits if name in _STAGED else decided_alike(expected, result)
     return f"{int(alike.sum()):,} of {len(llr):,}", f"{expected.iterations.float().mean():.1f}"
+
+
+def _fused(name: str, code: pabp.Code) -> Any:
+    return pabp.get_decoder(name, code, backend="auto" if name in _STAGED else "triton")
 
 
 def _race(works: list[Work], device: str, seconds: float) -> list[list[str]]:
@@ -103,15 +113,14 @@ def _race(works: list[Work], device: str, seconds: float) -> list[list[str]]:
         there = llr.to(device)
         sionna = _rate(_sionna(source.code, device), -there, seconds)
         for name in work.presets:
-            kernel, fused, tensor, auto = (
-                pabp.get_decoder(name, source.code, backend=backend)
-                for backend in ("kernel", "triton", "tensor", "auto")
-            )
+            build = functools.partial(pabp.get_decoder, name, source.code)
+            kernel, fused, auto = build(backend="kernel"), _fused(name, source.code), build()
+            # One iteration of `hd_pabp` is 200,000 operator calls or more.
+            tensor = None if name in ("hd_pabp", *_STAGED) else build(backend="tensor")
             rates = [
                 _rate(kernel, llr, seconds),
                 _rate(fused if device == "cuda" else None, there, seconds),
-                # One iteration of `hd_pabp` is 200,000 operator calls or more.
-                _rate(None if name == "hd_pabp" else tensor, there, seconds),
+                _rate(tensor, there, seconds),
             ]
             agree = _compare(work, name, device)[0]
             table.append([str(work), name, agree, auto.backend_for(device), *rates, sionna])

@@ -12,8 +12,9 @@ from unittest import mock
 import torch
 
 import pabp_torch as pabp
-from benchmarks.gpu import PRESETS
+from benchmarks.gpu import PRESETS, SEARCHES
 from benchmarks.measure import Table, with_triton
+from pabp_torch.decoders.gpu_search import plan_of
 from pabp_torch.decoders.loops.gpu import kernel_of
 
 CODES = ("rs15_11", "rs31_25", "bch127_92", "ebch128_64", "rs63_55", "rs127_121", "rs255_239")
@@ -60,7 +61,7 @@ def registers(seconds: float) -> Table:
     if not importlib.util.find_spec("triton"):
         yield ["needs triton"]
         return
-    jobs: list[Job] = [(name, code, {}) for code in CODES for name in PRESETS]
+    jobs: list[Job] = [(name, code, {}) for code in CODES for name in PRESETS + SEARCHES]
     backward: list[Job] = [("layered_pabp", code, {}) for code in CODES]
     columns = [compile_all(target, jobs, backward) for target in TARGETS]
     jobs += [(f"{name}, backward", code, rest) for name, code, rest in backward]
@@ -88,9 +89,19 @@ def _compile_all(target: Target, jobs: list[Job], backward: list[Job]) -> list[U
     from pabp_torch.gpu.launch import compile_only
 
     compile_for(target)
-    compiled = [compile_only(gpu_kernel(*job)) for job in jobs]
+    compiled = [_compile_forward(*job) for job in jobs]
     compiled += [compile_only(gpu_kernel(*job), backward=True) for job in backward]
     return [_usage(each, target) for each in compiled]
+
+
+def _compile_forward(name: str, code: str, options: dict[str, Any]) -> Any:
+    from pabp_torch.gpu import launch
+    from pabp_torch.gpu.search import launch as search
+
+    if name not in SEARCHES:
+        return launch.compile_only(gpu_kernel(name, code, options))
+    decoder = pabp.get_decoder(name, pabp.get_code(code), **options)
+    return search.compile_only(plan_of(decoder, torch.empty(0)))
 
 
 def gpu_kernel(

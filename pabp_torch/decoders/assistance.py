@@ -31,6 +31,13 @@ class Assistance:
         corrector = self._tables.for_kernel()
         return kernels.Algebra(corrector, self._rarity, self._penalties, np.zeros(self._symbols))
 
+    def least_prices(self) -> tuple[float, float] | None:
+        """What a word pays for its first outlier, and at least for any other. None for no model."""
+        if self._rarity == math.inf:
+            return None
+        prices = self._rarity + (self._penalties[1:] if len(self._penalties) > 1 else np.zeros(1))
+        return float(prices[0]), float(np.diff(prices).min(initial=prices[0]))
+
     def for_tensor(self, like: Tensor) -> tensor.Algebra:
         penalties = constant(self._penalties, like, like.dtype)
         return tensor.Algebra(self._tables.for_tensor(like), self._rarity, penalties)

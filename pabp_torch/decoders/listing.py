@@ -1,6 +1,5 @@
 """What the searches share: their list of codewords, and what is reported of it."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from pabp_torch._constants import FREE_WEIGHTS, WEIGHTS
 from pabp_torch._device import holds_data
 from pabp_torch.codes import Code, LinearCode
 from pabp_torch.codes.spectrum import log_spectrum, random_spectrum
-from pabp_torch.decoders.backends import Backend, Call, CpuKernels
+from pabp_torch.decoders.backends import Call, CpuKernels
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.inputs import clean_kernel_frames
 from pabp_torch.decoders.recipes import rebuilt
@@ -72,9 +71,6 @@ class ListDecoder(Decoder):
         self._wanted = max(self.candidates, 2**k_bits + 1 if k_bits <= TINY_BITS else 0)
         self._matrix = pack(self.decoded_code.independent_checks)
         self._densities = _densities(self.decoded_code)
-
-    def _backends(self) -> Sequence[Backend]:
-        return (LIST_KERNELS,)
 
     def _search(self, llr: np.ndarray, listing: Listing) -> dict[str, np.ndarray]:
         """Run the kernel. Returns `bits`, `llr`, `iterations`, and `proven` if it proves."""

@@ -15,6 +15,7 @@ from pabp_torch.codes import AlgebraicCode, Code, LinearCode
 from pabp_torch.codes.spectrum import log_spectrum, random_spectrum
 from pabp_torch.decoders.assistance import NO_ALGEBRA, Assistance
 from pabp_torch.decoders.backends import TENSOR_OPERATIONS, Backend
+from pabp_torch.decoders.gpu_search import GPU_FIRST_STAGE, GPU_SEARCH, FirstStage
 from pabp_torch.decoders.iterative import MAX_ITERATIONS
 from pabp_torch.decoders.listing import GRADIENT_PLACES, LIST_KERNELS, ListDecoder
 from pabp_torch.decoders.perturbation import no_draws
@@ -25,7 +26,7 @@ from pabp_torch.kernels.jit.simd import padded
 from pabp_torch.kernels.search import ordered
 from pabp_torch.kernels.search.basis import new_basis
 from pabp_torch.kernels.search.collision import new_collisions
-from pabp_torch.kernels.search.judge import Searcher, Strategy
+from pabp_torch.kernels.search.judge import STRICTEST, Searcher, Strategy
 from pabp_torch.kernels.search.posterior import Listing
 from pabp_torch.kernels.selection import Selection
 from pabp_torch.tensor.search import ordered as tensor_ordered
@@ -63,9 +64,10 @@ class OrderedStatistics(ListDecoder):
                     f"{code.name}. Use an order up to {weight - 1}, or the decoder ml or pabp_osd."
                 )
         self._patterns = patterns
+        self._require_backend()
 
     def _backends(self) -> Sequence[Backend]:
-        return LIST_KERNELS, TENSOR_OPERATIONS
+        return GPU_SEARCH, LIST_KERNELS, TENSOR_OPERATIONS
 
     def _tensor_elements(self) -> int:
         rows, n_bits = self.decoded_code.independent_checks.shape
@@ -108,6 +110,14 @@ class MaximumLikelihood(ListDecoder):
             tolerance=_checks.number("tolerance", options["tolerance"], 0, 1),
             margin=_checks.number("margin", options["margin"], 0, LIST_MARGIN),
         )
+        self._require_backend()
+
+    def _backends(self) -> Sequence[Backend]:
+        return GPU_FIRST_STAGE, LIST_KERNELS
+
+    def _first_stage(self) -> FirstStage:
+        most, tolerance, margin = self._strategy
+        return FirstStage(most, margin, 0, (math.log(tolerance),) if tolerance else None, None)
 
     def _search(self, llr: np.ndarray, listing: Listing) -> dict[str, np.ndarray]:
         new_found = partial(self._new_found, listing)
@@ -187,6 +197,19 @@ class SearchingBP(ListDecoder):
             self._warn_if_given("without the algebraic decoder", "outliers")
         if restart_after >= iterations:
             self._warn_if_given("without a restart", "perturbation", "seed")
+        self._require_backend()
+
+    def _backends(self) -> Sequence[Backend]:
+        return GPU_FIRST_STAGE, LIST_KERNELS
+
+    def _first_stage(self) -> FirstStage:
+        size, odds, (clean, power) = self._strategy[:3]
+        tolerance = (math.log(odds), math.log(clean), power, math.log(STRICTEST)) if odds else None
+        code, outliers = self.decoded_code, None
+        if self._assistance and (prices := self._assistance.least_prices()):
+            outliers = code.symbol_bits, code.distance + code.extended, *prices
+        # The CPU's first list has pairs, however early a proof comes, and its soft output with it.
+        return FirstStage(size * size // 2, 0.0, 2, tolerance, outliers)
 
     def _search(self, llr: np.ndarray, listing: Listing) -> dict[str, np.ndarray]:
         n_bits = llr.shape[1]

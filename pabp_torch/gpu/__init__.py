@@ -7,7 +7,7 @@ as long as it is a constant wherever it meets a reduction or a store; see `lanes
 
 Programs share nothing that is written, except the counter that hands out frames. A frame's state
 is in registers, except for the messages on the edges and the backward pass's tape, which are in
-`scratch.py`. No output is read back, and none is written twice.
+`scratch.py`. No output is read back or written twice, but for the list in `search/leaders.py`.
 
 In an expression, a block stands to the left of a constexpr: the interpreter fails on the reverse.
 

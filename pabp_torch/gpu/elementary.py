@@ -30,6 +30,19 @@ def masked_xor(a: Block, b: Block, mask: Block) -> Block:
 
 
 @triton.jit
+def count_ones(word: Block) -> Block:
+    if _on_nvidia():
+        ones = libdevice.popc(word)
+    else:
+        bits = word.to(tl.uint32, bitcast=True)
+        pairs = bits - (bits >> 1 & 0x55555555)
+        nibbles = (pairs & 0x33333333) + (pairs >> 2 & 0x33333333)
+        octets = (nibbles + (nibbles >> 4)) & 0x0F0F0F0F
+        ones = (octets * 0x01010101 >> 24).to(tl.int32, bitcast=True)
+    return ones
+
+
+@triton.jit
 def exp(values: Block) -> Block:
     """A denormal result may be 0."""
     return libdevice.fast_expf(values) if _on_nvidia() else tl.exp(values)

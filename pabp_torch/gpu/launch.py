@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,6 +58,10 @@ class Kernel(NamedTuple):
     keep_messages: bool = False
     """Return `extrinsic` and `pivots` too."""
 
+    @property
+    def width(self) -> int:
+        return self.plan.matrix.shape[1]
+
 
 class Gradients(NamedTuple):
     llr: Tensor
@@ -94,9 +98,9 @@ def decode(
     """
     output = _new_output(llr, kernel)
     if len(llr):
-        with _running_on(llr.device, kernel.plan):
-            source, room = Input(llr, scores, earlier), _room(llr, kernel)
-            _start(_forward(source, kernel, room, output), kernel)
+        with running_on(llr.device, (*kernel.plan, *kernel.plan.selection)):
+            source, room = Input(llr, scores, earlier), room_for(llr, kernel.width)
+            start(_forward(source, kernel, room, output), kernel.width)
     return output
 
 
@@ -118,10 +122,10 @@ def gradients(
         raise ValueError("The backward kernel takes no saturation and no plausible_surprise.")
     of_input, of_factors = llr.new_empty(llr.shape), llr.new_zeros(len(llr), 2, plan.max_iterations)
     if len(llr):
-        with _running_on(llr.device, plan):
-            source, room = Input(llr, scores, earlier), _room(llr, kernel)
+        with running_on(llr.device, (*plan, *plan.selection)):
+            source, room = Input(llr, scores, earlier), room_for(llr, kernel.width)
             given = {"of_llr": of_llr, "of_history": of_history, "of_extrinsic": of_extrinsic}
-            _start(_backward(source, kernel, room, given, of_input, of_factors), kernel)
+            start(_backward(source, kernel, room, given, of_input, of_factors), kernel.width)
     # Each frame has its own terms, so the order in which programs take frames leaves no trace.
     return Gradients(of_input, *of_factors.sum(0).unbind())
 
@@ -136,7 +140,7 @@ def compile_only(kernel: Kernel, *, backward: bool = False) -> Any:
         launch = _backward(source, kernel, room, given, llr, llr)
     else:
         launch = _forward(source, kernel, room, _new_output(llr, kernel))
-    options = _compiler_options(kernel)
+    options = compiler_options(kernel.width)
     return launch.function.run(**launch.arguments, grid=None, warmup=True, **options)
 
 
@@ -156,12 +160,12 @@ class Room(NamedTuple):
         return Room(min(self.programs, most // frames), frames, self.scratch)
 
 
-def _room(llr: Tensor, kernel: Kernel) -> Room:
+def room_for(llr: Tensor, width: int) -> Room:
     """Enough programs to fill the device."""
     if INTERPRETED:
-        most = max(1, _INTERPRETED_BITS // kernel.plan.matrix.shape[1])
+        most = max(1, _INTERPRETED_BITS // width)
         return Room(1, min(triton.next_power_of_2(len(llr)), most), _INTERPRETED_SCRATCH)
-    return _room_on_gpu(llr, _compiler_options(kernel)["num_warps"])
+    return _room_on_gpu(llr, compiler_options(width)["num_warps"])
 
 
 def _room_on_gpu(llr: Tensor, warps: int) -> Room:
@@ -211,9 +215,9 @@ def _common_arguments(
         # Each launch has memory of its own, so calls on several streams or threads cannot meet.
         "tickets": llr.new_zeros(1, dtype=torch.int64),
         "scratch": llr.new_empty(max(1, room.programs * room.frames * scratch_of_frame)),
-        "plan": _mark_constants(plan),
-        "rule": _mark_constants(kernel.rule),
-        "schedule": _mark_constants(_schedule_of(kernel)),
+        "plan": mark_constants(plan),
+        "rule": mark_constants(kernel.rule),
+        "schedule": mark_constants(_schedule_of(kernel)),
         "run": SCHEDULES[kernel.schedule][1],
         "frames": room.frames,
         "width": plan.matrix.shape[1],
@@ -237,7 +241,7 @@ def _contiguous(tensors: Mapping[str, Tensor | None]) -> dict[str, Any]:
     return {name: x if x is None else x.contiguous() for name, x in tensors.items()}
 
 
-def _mark_constants(part: Any) -> Any:
+def mark_constants(part: Any) -> Any:
     """Triton goes by a field's value, not by its annotation, in deciding what to compile in."""
     static = (name for name, kind in type(part).__annotations__.items() if kind is tl.constexpr)
     return part._replace(**{name: tl.constexpr(getattr(part, name)) for name in static})
@@ -270,7 +274,7 @@ def _new_output(llr: Tensor, kernel: Kernel) -> Output:
 
 
 @contextlib.contextmanager
-def _running_on(device: torch.device, plan: Plan) -> Iterator[None]:
+def running_on(device: torch.device, constants: Iterable[Any]) -> Iterator[None]:
     if INTERPRETED:
         from pabp_torch.gpu.interpreter import interpreting
 
@@ -279,20 +283,20 @@ def _running_on(device: torch.device, plan: Plan) -> Iterator[None]:
         return
     with torch.cuda.device(device):
         # They may come from another stream, whose allocator must not reuse them while this runs.
-        for each in (*plan, *plan.selection):
+        for each in constants:
             if isinstance(each, Tensor) and each.is_cuda:
                 each.record_stream(torch.cuda.current_stream())
         yield
 
 
-def _start(launch: Launch, kernel: Kernel) -> None:
-    options = {} if INTERPRETED else _compiler_options(kernel)
+def start(launch: Launch, width: int) -> None:
+    options = {} if INTERPRETED else compiler_options(width)
     launch.function[(launch.programs,)](**launch.arguments, **options)
 
 
-def _compiler_options(kernel: Kernel) -> dict[str, int]:
+def compiler_options(width: int) -> dict[str, int]:
     target = triton.runtime.driver.active.get_current_target()
-    warps = max(1, kernel.plan.matrix.shape[1] // (LANES_PER_THREAD.value * target.warp_size))
+    warps = max(1, width // (LANES_PER_THREAD.value * target.warp_size))
     # One stage: pipelining would move the loads of messages ahead of the stores that they follow.
     # No fusion: all threads must round a sum alike, and the backward kernel as the forward one.
     options = {"num_warps": warps, "num_stages": 1, "enable_fp_fusion": False}

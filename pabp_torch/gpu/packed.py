@@ -9,7 +9,7 @@ import triton.language as tl
 from triton.language import tensor as Block
 from triton.language import tuple as Words
 
-from pabp_torch.gpu.elementary import masked_xor
+from pabp_torch.gpu.elementary import count_ones, masked_xor
 from pabp_torch.gpu.lanes import lane_pointers, only, total, within
 
 
@@ -64,9 +64,9 @@ def only_row(row: Block, like: Words) -> Words:
 @triton.jit
 def row_number(rows: Words) -> Block:
     """Of a set that holds one row."""
-    number = _ones(rows[0] - 1)
+    number = count_ones(rows[0] - 1)
     for word in tl.static_range(1, len(rows)):
-        number = tl.where(rows[word] != 0, 32 * word + _ones(rows[word] - 1), number)
+        number = tl.where(rows[word] != 0, 32 * word + count_ones(rows[word] - 1), number)
     return number
 
 
@@ -131,17 +131,7 @@ def _either(a: Block, b: Block) -> Block:
 @triton.jit
 def weight(matrix: Words) -> Block:
     """[F, 1] the number of ones."""
-    ones = _ones(matrix[0])
+    ones = count_ones(matrix[0])
     for word in tl.static_range(1, len(matrix)):
-        ones += _ones(matrix[word])
+        ones += count_ones(matrix[word])
     return total(ones)
-
-
-@triton.jit
-def _ones(word: Block) -> Block:
-    """In the form that the compiler knows as one instruction."""
-    bits = word.to(tl.uint32, bitcast=True)
-    pairs = bits - (bits >> 1 & 0x55555555)
-    nibbles = (pairs & 0x33333333) + (pairs >> 2 & 0x33333333)
-    octets = (nibbles + (nibbles >> 4)) & 0x0F0F0F0F
-    return (octets * 0x01010101 >> 24).to(tl.int32, bitcast=True)

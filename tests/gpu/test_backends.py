@@ -88,7 +88,7 @@ def test_auto_warns_of_a_faulty_kernel_and_decodes_on_the_cpu(
         ("bp", "bch15_7", {"learnable": True, "edge_weights": True}, "edge_weights"),
         ("abp", "kp4", {}, "a code of 5,440 bits and 300 checks"),
         ("bm", "bch15_7", {}, "BerlekampMassey"),
-        ("osd", "bch15_7", {}, "OrderedStatistics"),
+        ("osd", "kp4", {}, "a code of 5,440 bits and 300 checks"),
         ("chase_pyndiah", "ebch8_4_product", {}, "Chase"),
         ("turbo_pabp", "ebch8_4_product", {"component": "lrbp"}, "the lrbp schedule"),
     ],

@@ -19,6 +19,7 @@ def test_the_presets_fit_in_registers_and_every_option_compiles():
         ("pl_pabp", "rs15_11", UNUSUAL | {"edge_rule": "skip_strong", "picks": "lowest"}),
         ("eflooding", "bch7_4", {"max_iterations": 1}),
         ("bp", "bch127_57", {}),
+        ("pabp_osd", "rs31_25", {}),
     ]
     backward = [("layered_pabp", "rs63_55", {}), ("eflooding", "bch7_4", UNUSUAL)]
     usages = compile_all("sm_90", presets + others, backward)
@@ -27,6 +28,6 @@ def test_the_presets_fit_in_registers_and_every_option_compiles():
 
 
 def test_amd_gpus_get_no_spill_and_no_ticket_loop_of_the_kind_that_hangs():
-    jobs = [(name, "rs63_55", {}) for name in ("pl_pabp", "hd_pabp")]
+    jobs = [(name, "rs63_55", {}) for name in ("pl_pabp", "hd_pabp", "osd")]
     usages = compile_all("gfx942", jobs, [("layered_pabp", "rs31_25", {})])
-    assert [(usage.spilled_bytes, usage.irreducible) for usage in usages] == [(0, False)] * 3
+    assert [(usage.spilled_bytes, usage.irreducible) for usage in usages] == [(0, False)] * 4

@@ -25,12 +25,8 @@ _CHECKED_ITERATIONS = 3
 
 class GpuLoop(GpuKernels):
     def obstacle(self, decoder: Any) -> str | None:
-        (rows, n_bits), (most_rows, most_bits) = decoder._shape, MAX_MATRIX
-        if rows > most_rows or n_bits > most_bits:
-            return (
-                f"a code of {n_bits:,} bits and {rows:,} checks; the limits are {most_bits:,} "
-                f"and {most_rows}"
-            )
+        if obstacle := too_large(*decoder._shape):
+            return obstacle
         if decoder.edge_weight is not None:
             return "edge_weights"
         return None if decoder._schedule.gpu else f"the {decoder._schedule.name} schedule"
@@ -127,6 +123,17 @@ def _launch(decoder: Any, frames: Tensor, budget: int) -> DecodeResult:
     kernel = kernel_of(decoder, frames)
     kernel = kernel._replace(plan=kernel.plan._replace(budget=budget))
     return DecodeResult(**_present(launch.decode(frames, kernel)))
+
+
+def too_large(rows: int, n_bits: int) -> str | None:
+    """The obstacle that a matrix of this size is, if any."""
+    most_rows, most_bits = MAX_MATRIX
+    if rows <= most_rows and n_bits <= most_bits:
+        return None
+    return (
+        f"a code of {n_bits:,} bits and {rows:,} checks; the limits are {most_bits:,} and "
+        f"{most_rows}"
+    )
 
 
 def kernel_of(decoder: Any, llr: Tensor) -> Any:
