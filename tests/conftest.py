@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -6,6 +7,9 @@ import torch
 # Without a GPU, Triton interprets the GPU kernels. It reads this setting when it is imported.
 if not torch.cuda.is_available():
     os.environ["TRITON_INTERPRET"] = "1"
+
+# Numba and torch.compile make millions of objects, and the collector would keep going over them.
+gc.set_threshold(200_000, 20, 100)
 
 
 @pytest.fixture
