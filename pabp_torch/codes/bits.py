@@ -26,7 +26,8 @@ def as_bits(values: Any, length: int | None = None) -> Tensor:
     words = as_words(values, length)
     if not _all_below(words, 2):
         raise ValueError(
-            "Bits must be 0 or 1. For LLRs pass llr < 0; for symbols, symbols_to_bits."
+            "Bits must be 0 or 1. For LLRs pass llr < 0; for symbols, symbols_to_bits; and for "
+            "probabilities, p.detach().requires_grad_(), also under no_grad."
         )
     return words.to(torch.uint8)
 

@@ -13,7 +13,7 @@ from pabp_torch.codes import Code, PuncturedCode
 from pabp_torch.decoders import backends, catalog, inputs, recipes, revisions
 from pabp_torch.decoders.backends import Backend, Call
 from pabp_torch.decoders.handover import decode_whole
-from pabp_torch.decoders.options import Options, OptionsSignature, Preset, resolve
+from pabp_torch.decoders.options import Options, OptionsSignature, Preset, for_code, resolve
 from pabp_torch.decoders.result import DecodeResult, transform
 from pabp_torch.decoders.saturation import decode_rescaled
 from pabp_torch.decoders.self_check import Verdicts
@@ -21,6 +21,10 @@ from pabp_torch.decoders.triton_setup import no_kernel_message
 from pabp_torch.decoders.tuning import is_derived
 
 _NO_PRESET = Preset()
+_READ_AT_EACH_CALL = (
+    *("backend", "llr_sign", "early_stop", "min_iterations", "keep_history", "checkpoint"),
+    *("damping", "extrinsic_weight", "exchange", "failure_weight", "momentum", "min_confidence"),
+)
 
 
 class Decoder(nn.Module):
@@ -77,13 +81,27 @@ class Decoder(nn.Module):
         self.backend = _checks.choice("backend", self.options["backend"], ("auto", *names))
         self._recipe = recipes.recipe_of(self)
         self._verdicts = Verdicts()
+        self._tampered: Options = {}
 
     def __setattr__(self, name: str, value: Any) -> None:
         """An option that is set anew, as in `decoder.early_stop = False`, enters the record."""
         if name in vars(self) and name in vars(self).get("options", ()):
-            self.options, self._given = self.options | {name: value}, self._given | {name: value}
-            self._recipe = recipes.recipe_of(self)
+            plain = {name: for_code(value, self.code)}
+            if name in _READ_AT_EACH_CALL:
+                self.options, self._given = self.options | plain, self._given | plain
+                self._recipe = recipes.recipe_of(self)
+            elif plain[name] != for_code(vars(self)[name], self.code):
+                self._tampered = self._tampered | plain
+                warn(f"Setting {name} has no effect, or only a part; build a new {self.name}.")
         super().__setattr__(name, value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_preset" not in state:
+            raise RuntimeError(
+                "This decoder was pickled by pabp-torch 0.2 or earlier. Save its state_dict with "
+                "that version, and pass it to get_decoder as weights."
+            )
+        super().__setstate__(state)
 
     @classmethod
     def fits(cls, code: Code) -> bool:
@@ -141,7 +159,8 @@ class Decoder(nn.Module):
     def _backends(self) -> Sequence[Backend]:
         """In the order in which "auto" prefers them."""
         usual = backends.CPU_KERNELS, backends.TENSOR_OPERATIONS
-        return [backend for backend in usual if hasattr(self, f"_decode_{backend.name}")]
+        # A subclass may instead replace `forward`.
+        return [x for x in usual if hasattr(self, f"_decode_{x.name}")] or usual
 
     def _backend(self, call: Call) -> Backend:
         return backends.choose(self, call)

@@ -42,7 +42,7 @@ def for_tensor(factors: Factors, like: Tensor, stated: Factor | None = None) -> 
     """The compiler would upload an array in each call, so it gets the numbers as `stated`."""
     if isinstance(factors, Tensor):
         return factors.to(like)
-    if stated is not None and torch.compiler.is_compiling():
+    if stated is not None and like.is_cuda and torch.compiler.is_compiling():
         return torch.tensor(stated, dtype=like.dtype, device=like.device).expand(len(factors))
     return constant(factors, like, like.dtype)
 

@@ -60,9 +60,8 @@ def inspect_values(llr: Tensor) -> None:
     if unsigned | (high != high):
         refuse_nan(llr)
         warn(
-            f"These values run from {float(low):g} to {float(high):g}, so they look like bits or "
-            f"probabilities. As LLRs they all mean 0. {_FROM_BITS}, and for the probabilities of "
-            "a 1, -torch.logit(p)."
+            "These values look like bits or probabilities, but as LLRs they all mean 0. "
+            f"{_FROM_BITS}, and for the probabilities of a 1, -torch.logit(p)."
         )
 
 

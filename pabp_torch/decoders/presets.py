@@ -35,9 +35,10 @@ def build(
     stored, chosen = read_weights(source, name, code), for_code(settled | given, code)
     if stored.options:  # A bare state_dict needs the options that it was trained with.
         _refuse_trained_options(stored, chosen)
-    settled = stored.options | settled | {"learnable": True}
-    learnable = chosen.get("learnable", False)
-    given.pop("learnable", None)
+    settled, learnable = stored.options | settled, chosen.get("learnable", False)
+    if stored.state_dict.keys() & set(_TRAINED):
+        settled["learnable"] = True
+        given.pop("learnable", None)
     decoder = cls(code, _preset=Preset(name, settled), **given)
     try:
         decoder.load_state_dict(stored.state_dict)

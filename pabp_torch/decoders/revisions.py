@@ -4,7 +4,7 @@ A decoder's *revision* is 1, plus one for each release that has changed it. A sw
 counts of two revisions. Rounding alone is no change.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from pabp_torch._version import Release
@@ -19,8 +19,10 @@ class Change(NamedTuple):
     kind: str
     """The name of the decoder's class, or of one of its bases."""
     applies: Test = lambda decoder: True
-    retuned: tuple[str, ...] = ()
-    """The options whose defaults have changed with it."""
+    former: Mapping[str, Any] = {}
+    """The options whose defaults have changed with it, and what they were."""
+    only_defaults: bool = False
+    """With the same options, the decoder decides as before."""
     input: str | None = None
     """It shows only on "saturated" or on "hard" input."""
 
@@ -34,13 +36,15 @@ def _is(decoder: Any, kind: str) -> bool:
 
 
 def _retuning(release: Release, kind: str, among: Test, **former: Any) -> Change:
-    """New defaults. They change the decoders that take one which differs from the `former`."""
+    """New defaults. They change the decoders that have one which differs from the `former`."""
 
     def applies(decoder: Any) -> bool:
-        taken = former.keys() - decoder._given.keys()
-        return among(decoder) and any(decoder.options[key] != former[key] for key in taken)
+        if not among(decoder):
+            return False
+        options, defaults = decoder.options, decoder._unchosen_options()
+        return any(former[key] != options[key] == defaults[key] for key in former)
 
-    return Change(release, kind, applies, tuple(former))
+    return Change(release, kind, applies, former, only_defaults=True)
 
 
 def _has_derived_tab(decoder: Any) -> bool:
@@ -64,7 +68,7 @@ CHANGES = [
         (0, 2),
         "AdaptiveBP",
         lambda decoder: decoder.options["schedule"] in DYNAMIC_SCHEDULES,
-        retuned=("min_residual",),
+        former={"min_residual": 0.2},
     ),
     Change((0, 2), "IterativeDecoder", input="saturated"),
     Change((0, 2), "ListDecoder", _option("min_confidence")),

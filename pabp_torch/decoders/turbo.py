@@ -7,7 +7,8 @@ from pabp_torch import _checks
 from pabp_torch._warn import warn
 from pabp_torch.codes import Code
 from pabp_torch.decoders.base import Decoder
-from pabp_torch.decoders.presets import build, get_decoder
+from pabp_torch.decoders.catalog import preset
+from pabp_torch.decoders.presets import build
 from pabp_torch.decoders.product import MAX_ITERATIONS, ProductDecoder
 
 _SHORTCUTS = ("rho", "damping", "seed", "hard_assist", "order", "checkpoint")
@@ -58,16 +59,16 @@ class TurboDecoder(ProductDecoder):
 
     def _build_components(self, name: str, chosen: dict[str, Any]) -> list[Decoder]:
         """One for each half-iteration, with its own random picks and its own parameters."""
-        plain = get_decoder(name, self._line_codes[0], **chosen)
+        # A line that stopped at its first codeword would not say how sure it is.
+        suited = {"early_stop": False, "learnable": self.learnable}
+        suited = {key: value for key, value in suited.items() if key in preset(name)}
+        plain = build(name, self._line_codes[0], suited, chosen)
         if not plain.soft_output:
             raise ValueError(
                 f"The component {name} has no soft output; use one such as layered_pabp or osd, "
                 "or the decoder chase_pyndiah."
             )
-        # A line that stopped at its first codeword would not say how sure it is.
-        suited = {"early_stop": False, "learnable": self.learnable}
-        options = {key: value for key, value in suited.items() if key in plain.options} | chosen
-        components = []
+        options, components = suited | chosen, []
         for half in range(2 * self.max_iterations):
             if "seed" in plain.options:
                 options["seed"] = 2 * MAX_ITERATIONS * plain.options["seed"] + half

@@ -30,7 +30,7 @@ _LOADS = (0.4, 1.1)
 _SECONDS = 2.0
 """A slow decoder gets no further block after this time."""
 _ROUNDING = 3e-3
-_SECOND_LOOKS = 4
+_LOOKS = 5
 
 
 def fingerprints(
@@ -45,17 +45,14 @@ def fingerprints(
         parts["channel"] = _channel_blocks(worker, ends)
     kept = {}
     for part, blocks in parts.items():
-        old, new = stored.get(part, {}), _measure(blocks)
-        if not old or _differ(old, new):
-            looks = (
-                _measure({key: blocks[key] for key in new})
-                for _ in range(_SECOND_LOOKS if old else 1)
-            )
-            if any(_differ(new, again) for again in looks):
-                new = {}
-            elif old:
+        if old := stored.get(part):
+            # Code with a rare random step may have been repeatable by chance.
+            if all(_differ(old, _measure(blocks)) for _ in range(_LOOKS)):
                 return stored, part
-        kept[part] = new | old
+            kept[part] = old
+        else:
+            new = _measure(blocks)
+            kept[part] = {} if _differ(new, _measure({key: blocks[key] for key in new})) else new
     return kept, None
 
 

@@ -13,7 +13,7 @@ from pabp_torch.simulation.fingerprints import fingerprints
 from pabp_torch.simulation.identity import identity_of
 from pabp_torch.simulation.monte_carlo import Point
 from pabp_torch.simulation.results import RESULTS_FILE, Row, result_row, write_rows
-from pabp_torch.simulation.resuming import difference_from, is_outdated
+from pabp_torch.simulation.resuming import compare
 from pabp_torch.simulation.state import STATE_FILE, State, load_state, save_state
 from pabp_torch.simulation.worker import Worker
 
@@ -85,8 +85,8 @@ class SweepFolder(Ledger):
 
     def _resume(self, state: State, levels: Sequence[float]) -> None:
         worker, identity = self._worker, self._identity
-        difference = difference_from(state, worker, identity)
-        if not difference and is_outdated(state, worker, identity):
+        difference, outdated = compare(state, worker, identity)
+        if outdated:
             self.archive = set_aside(self.path, state.identity.get("revision", 1))
             self._fingerprints, _ = fingerprints(worker, levels, {})
             return

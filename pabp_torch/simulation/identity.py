@@ -5,6 +5,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import torch
 from torch import nn
 
@@ -12,6 +13,7 @@ from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.catalog import preset_class
 from pabp_torch.decoders.options import Preset, resolve
 from pabp_torch.decoders.revisions import changes_of
+from pabp_torch.decoders.turbo import TurboDecoder
 from pabp_torch.simulation.worker import Worker
 
 Identity = dict[str, Any]
@@ -32,13 +34,14 @@ def identity_of(worker: Worker, label: str) -> Identity:
         "decoder modules": [
             x for x in ("ranking", "update") if x in dict(decoder.named_children())
         ],
+        "decoder altered": _altered(decoder),
         "decoder weights": _digest(decoder),
         "revision": revision_of(worker),
         "seed": worker.seed,
         "sampler": worker.sampler,
         **worker.channel.identity,
     }
-    if is_preset(decoder) and "component" in decoder.options:
+    if isinstance(decoder, TurboDecoder):
         whole = whole_component(decoder.options["component"], decoder)
         identity["decoder."] = decoder.options | {"component": whole}
     if own:
@@ -87,6 +90,17 @@ def whole_component(component: str | Mapping[str, Any], decoder: Decoder) -> dic
     given = {"name": component} if isinstance(component, str) else dict(component)
     name, lines = given["name"], decoder.decoded_code.rows
     return resolve(preset_class(name), lines, Preset(name), {}) | given
+
+
+def _altered(decoder: Decoder) -> dict[str, Any]:
+    """What has been done to a decoder behind its record, such as `decoder.damping[0] = 1`."""
+    altered = dict(decoder._tampered)
+    for name in decoder.options.keys() & vars(decoder).keys():
+        if isinstance(factors := vars(decoder)[name], np.ndarray):
+            stated = np.atleast_1d(decoder.options[name])[: len(factors)]
+            if (np.pad(stated, (0, len(factors) - len(stated)), "edge") != factors).any():
+                altered[name] = factors
+    return altered
 
 
 def _plain(value: Any) -> Any:

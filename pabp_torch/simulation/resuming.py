@@ -3,8 +3,9 @@
 import numpy as np
 
 from pabp_torch._constants import KNOWN_LLR, SATURATED
+from pabp_torch._version import RELEASE
 from pabp_torch.decoders.base import Decoder
-from pabp_torch.decoders.revisions import changes_of
+from pabp_torch.decoders.revisions import Change, changes_of
 from pabp_torch.simulation.channel import llr_deviation
 from pabp_torch.simulation.foreign import ForeignDecoder
 from pabp_torch.simulation.identity import (
@@ -22,28 +23,30 @@ from pabp_torch.simulation.worker import Worker
 _SAMPLED_LLRS = 1 << 18
 
 
-def difference_from(state: State, worker: Worker, identity: Identity) -> str:
-    """In words, what makes `state` another sweep; empty if nothing does but the release."""
-    stored = _completed(state, identity, worker.decoder)
-    excused = {"revision"}
-    if stored["revision"] != identity["revision"]:
-        retuned = {key for change in changes_of(worker.decoder) for key in change.retuned}
-        excused |= {f"decoder.{key}" for key in retuned - worker.decoder._given.keys()}
-    is_other = set(changed_keys(stored, identity)) - excused
-    return differences(stored, identity) if is_other else ""
-
-
-def is_outdated(state: State, worker: Worker, identity: Identity) -> bool:
-    """Whether the decoder of the same sweep has changed since, on the frames of its points."""
-    if state.identity.get("revision", 1) != identity["revision"]:
-        return True
-    since = (change for change in changes_of(worker.decoder) if change.release > state.release)
-    tests = {"saturated": _saturates, "hard": _gives_hard_frames}
-    return any(
-        tests[kind](worker, point.ebn0_db)
-        for kind in {change.input for change in since if change.input}
-        for point in state.points
+def compare(state: State, worker: Worker, identity: Identity) -> tuple[str, bool]:
+    """In words, what makes `state` another sweep, and else whether its counts are outdated."""
+    decoder, changes = worker.decoder, changes_of(worker.decoder)
+    since = [change for change in changes if state.release < change.release <= RELEASE]
+    former = {key: x for change in since for key, x in change.former.items()}
+    retuned = flat(
+        {"decoder.": {key: former[key] for key in former.keys() - decoder._given.keys()}}
     )
+    stored = _completed(state, identity, decoder, retuned)
+    changed = set(changed_keys(stored, identity))
+    if changed - {"revision", *retuned}:
+        return differences(stored, identity), False
+    if any(change.only_defaults for change in changes):
+        # Version 0.2 counted a new default in the revision only if it had not been given.
+        changed.discard("revision")
+    return "", bool(changed) or any(_shows(change, state, worker) for change in since)
+
+
+def _shows(change: Change, state: State, worker: Worker) -> bool:
+    """Whether it alters the decisions on the frames of the stored points."""
+    if change.input is None or change.input == worker.channel.kind_of_llrs:
+        return not change.only_defaults
+    test = {"saturated": _saturates, "hard": _gives_hard_frames}[change.input]
+    return any(test(worker, point.ebn0_db) for point in state.points)
 
 
 def _saturates(worker: Worker, ebn0_db: float) -> bool:
@@ -61,15 +64,15 @@ def _gives_hard_frames(worker: Worker, ebn0_db: float) -> bool:
     return bool((hard.all(1) & ((llr < 0) != sent).any(1)).any())
 
 
-def _completed(state: State, identity: Identity, decoder: Decoder) -> Identity:
+def _completed(state: State, identity: Identity, decoder: Decoder, retuned: Identity) -> Identity:
     """The stored identity, with the keys of `identity` that did not exist when it was saved."""
     unknown = {key: identity[key] for key in ("decoder class", "decoder modules")}
     old: Identity = {"revision": 1, "sampler": "plain"} | unknown | flat(state.identity)
     if isinstance(decoder, ForeignDecoder):
         return old
     if state.release < (0, 3) and not is_preset(decoder):
-        return _from_attributes(old, identity, decoder)
-    if is_preset(decoder) and COMPONENT in old:
+        return _from_attributes(retuned | old, identity, decoder)
+    if COMPONENT in old:
         old |= flat({COMPONENT: whole_component(old.pop(COMPONENT), decoder)})
     defaults, inherited = flat({"decoder.": decoder._unchosen_options()}), {}
     if name := identity.get(f"{COMPONENT}.name"):

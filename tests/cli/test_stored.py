@@ -174,7 +174,7 @@ def test_another_revision_of_another_sweep_is_refused(revised):
 def test_an_archive_is_never_overwritten(monkeypatch):
     before = files_in("bm")
     for revision in (2, 1, 2):
-        monkeypatch.setattr(pabp.BerlekampMassey, "revision", revision, raising=False)
+        monkeypatch.setattr(pabp.BerlekampMassey, "revision", revision)
         again("bm")
     assert len(list(Path("bm").glob("superseded-*/results.csv"))) == 3
     assert files_in(f"bm/{ARCHIVE}") == before

@@ -202,6 +202,14 @@ def test_weights_from_a_state_dict(tmp_path):
         pabp.get_decoder("abp", CODE, max_iterations=3, weights=trained.state_dict())
 
 
+def test_weights_of_a_module_alone():
+    def build(**options):
+        return pabp.get_decoder("abp", CODE, update=nn.Bilinear(1, 1, 1), **options)
+
+    trained = build()
+    assert torch.equal(build(weights=trained.state_dict()).update.weight, trained.update.weight)
+
+
 def test_the_frame_loss_counts_wrong_frames():
     llr = 30 - 60.0 * SENT
     llr[:3, 5] *= -1
