@@ -49,7 +49,7 @@ class Usage(NamedTuple):
     layouts: int
     """In how many ways a frame's bits are spread over threads. Going between two is slow."""
     irreducible: bool
-    """A loop has two entries, and LLVM has repaired that. Such ticket loops hang on AMD's GPUs."""
+    """A loop has two entries, which LLVM marks `irr.guard`. Such loops can hang AMD's GPUs."""
 
 
 Job = tuple[str, str, dict[str, Any]]

@@ -27,7 +27,8 @@ def test_the_presets_fit_in_registers_and_every_option_compiles():
         assert (usage.spilled_bytes, usage.layouts) == (0, 1), job
 
 
-def test_amd_gpus_get_no_spill_and_no_ticket_loop_of_the_kind_that_hangs():
-    jobs = [(name, "rs63_55", {}) for name in ("pl_pabp", "hd_pabp", "osd")]
+def test_amd_gpus_get_no_spill_and_no_loop_of_the_kind_that_hangs():
+    # The second has reductions across warps, each of which is a branch around a store.
+    jobs = [("pl_pabp", "rs63_55", {}), ("hd_pabp", "rs255_239", {}), ("osd", "rs63_55", {})]
     usages = compile_all("gfx942", jobs, [("layered_pabp", "rs31_25", {})])
     assert [(usage.spilled_bytes, usage.irreducible) for usage in usages] == [(0, False)] * 4

@@ -85,25 +85,30 @@ def search(
     residual = tl.where(row_of(listed, sender.row), _largest(sender.changes, allowed, frame), 0)
     found, level = residual > level, tl.maximum(residual, level)
     rivals = tl.where(row_of(listed, rows) & (rows != sender.row), placed_key(bounds.peak), -1)
-    searching, row = _next_rival(rivals, level)
-    recomputed = tl.zeros_like(barred)
-    while any_frame(searching):
-        pending = pending_of(graph, frame, rule, weight, tl.where(searching, row, 0))
-        bounds = _tighten(bounds, rule, pending, searching & (rows == row))
-        residual = _largest(pending.changes, allowed, frame)
-        # A tie, which is common with min-sum, goes to the first check.
-        better = searching & (
-            (residual > level) | (found & (residual == level) & (row < sender.row))
-        )
-        found, level = found | better, tl.where(better, residual, level)
-        sender = Sender(
-            tl.where(better, row, sender.row),
-            tl.where(better, pending.messages, sender.messages),
-            tl.where(better, pending.changes, sender.changes),
-        )
-        recomputed += searching.to(tl.int32)
-        rivals = tl.where(rows == row, -1, rivals)
-        searching, row = _next_rival(rivals, level)
+    recomputed, digits = tl.zeros_like(barred), rows.shape[1] - 1
+    # The same reduction before the loop and at its end would be merged into a second entry to it,
+    # and such loops can hang AMD's GPUs. So the last round only finds that no rival is left.
+    more = True
+    while more:
+        key = greatest(rivals)
+        searching, row = key | digits >= level, ~key & digits
+        more = any_frame(searching)
+        if more:
+            pending = pending_of(graph, frame, rule, weight, tl.where(searching, row, 0))
+            bounds = _tighten(bounds, rule, pending, searching & (rows == row))
+            residual = _largest(pending.changes, allowed, frame)
+            # A tie, which is common with min-sum, goes to the first check.
+            better = searching & (
+                (residual > level) | (found & (residual == level) & (row < sender.row))
+            )
+            found, level = found | better, tl.where(better, residual, level)
+            sender = Sender(
+                tl.where(better, row, sender.row),
+                tl.where(better, pending.messages, sender.messages),
+                tl.where(better, pending.changes, sender.changes),
+            )
+            recomputed += searching.to(tl.int32)
+            rivals = tl.where(rows == row, -1, rivals)
     largest = within(allowed & (magnitude_key(sender.changes) == level), frame.n_bits, False)
     return bounds, sender, tl.where(found, first_lane(largest), -1), recomputed
 
@@ -124,13 +129,6 @@ def take(
 @triton.jit
 def _largest(changes: Block, among: Block, frame: Frame) -> Block:
     return greatest(within(tl.where(among, magnitude_key(changes), 0), frame.n_bits, 0))
-
-
-@triton.jit
-def _next_rival(rivals: Block, level: Block) -> tuple[Block, Block]:
-    """Whether the highest of the placed keys, rounded up, attains `level`, and its row."""
-    key, digits = greatest(rivals), rivals.shape[1] - 1
-    return key | digits >= level, ~key & digits
 
 
 @triton.jit
