@@ -78,13 +78,13 @@ def test_a_short_tape_gives_the_same_gradients(monkeypatch):
     assert {1, 5} <= set(launch.decode(llr, kernel).iterations.tolist())
     pulls = {"of_llr": random_like(llr), "of_history": random_like(torch.empty(16, 5, 15))}
     pulls = {key: x.to(DEVICE) for key, x in pulls.items()}
-    whole, pages, start = launch.gradients(llr, kernel, **pulls), [], launch._start
+    whole, pages, start = launch.gradients(llr, kernel, **pulls), [], launch.start
 
-    def with_two_pages(call, kernel):
+    def with_two_pages(call, width):
         pages.append(call.arguments["pages"])
-        start(call._replace(arguments=call.arguments | {"pages": 2}), kernel)
+        start(call._replace(arguments=call.arguments | {"pages": 2}), width)
 
-    monkeypatch.setattr(launch, "_start", with_two_pages)
+    monkeypatch.setattr(launch, "start", with_two_pages)
     assert all(map(torch.equal, launch.gradients(llr, kernel, **pulls), whole)) and pages == [5]
 
 

@@ -28,16 +28,17 @@ class Recorder:
 
     def __init__(self, monkeypatch):
         self.events, self.tensors = [], {}
-        builder, start = interpreter.interpreter_builder, launch._start
+        builder, start = interpreter.interpreter_builder, launch.start
         load, store = builder.create_masked_load, builder.create_masked_store
 
-        def note_arguments(call, kernel):
-            named = call.arguments | kernel.plan._asdict() | kernel.plan.selection._asdict()
+        def note_arguments(call, width):
+            plan = call.arguments["plan"]
+            named = call.arguments | plan._asdict() | plan.selection._asdict()
             self.outputs = named["output"]._asdict() if "output" in named else {}
             self.outputs = {name: x for name, x in self.outputs.items() if x is not None}
             named |= {"input": named.pop("llr")} | self.outputs
             self.tensors = {name: x for name, x in named.items() if isinstance(x, torch.Tensor)}
-            start(call, kernel)
+            start(call, width)
 
         def note_load(pointers, mask, *rest):
             self._note("load", pointers, mask)
@@ -47,7 +48,7 @@ class Recorder:
             self._note("store", pointers, mask)
             return store(pointers, values, mask, *rest)
 
-        monkeypatch.setattr(launch, "_start", note_arguments)
+        monkeypatch.setattr(launch, "start", note_arguments)
         monkeypatch.setattr(builder, "create_masked_load", note_load)
         monkeypatch.setattr(builder, "create_masked_store", note_store)
         barrier = ("barrier", "scratch", [])
