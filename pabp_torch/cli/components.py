@@ -8,8 +8,9 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from pabp_torch import codes
+from pabp_torch._conf import config_names
 from pabp_torch._paths import user_path
-from pabp_torch.cli.app import DEFAULT_ROOT
+from pabp_torch.cli.app import DEFAULT_ROOT, overrides
 from pabp_torch.cli.sources import FROM_PRESET, presets_masked
 from pabp_torch.cli.targets import build_target
 from pabp_torch.codes.catalog import arranged
@@ -51,7 +52,11 @@ def build_decoder(config: Any, code: codes.Code, compose: Callable[[], DictConfi
     are passed on, as in a call of `get_decoder`.
     """
     options = _options(config, "decoder")
-    name, kind = options.get("name"), options.pop("type", None)
+    name = options.get("name")
+    is_plain = name in config_names("decoder") and options == preset(str(name))
+    if is_plain and not any("decoder." in each for each in overrides()):
+        return get_decoder(str(name), code)  # Composing takes a third of a second.
+    kind = options.pop("type", None)
     with presets_masked():
         given = _options(compose().decoder, "decoder")
     options = {key: x for key, x in options.items() if _is_given(given.get(key, FROM_PRESET))}

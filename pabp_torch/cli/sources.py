@@ -18,6 +18,7 @@ from omegaconf import OmegaConf
 
 from pabp_torch._conf import CONF_DIR
 from pabp_torch.codes.catalog import is_code_name
+from pabp_torch.decoders import catalog
 from pabp_torch.files.text import encoding_of
 
 Result = TypeVar("Result")
@@ -38,16 +39,15 @@ class FileConfigSource(file_config_source.FileConfigSource):
         path = Path(self.path, self._normalize_file_name(config_path))
         if not path.is_file():
             return super().load_config(config_path)
-        text = _read(path)
-        stream = io.StringIO(_COLON_RANGE.sub(r"\1'\2'", text))
-        stream.name = str(path)  # For YAML's errors.
-        config: Any = OmegaConf.load(stream)
-        group = config_path.partition("/")[0]
-        if _MASKING.get() and group == "decoder" and Path(self.path).samefile(CONF_DIR):
-            values: Any = OmegaConf.to_container(config)
-            config = OmegaConf.create(
-                {key: x if key == "defaults" else _masked(x) for key, x in values.items()}
-            )
+        text, group = _read(path), config_path.partition("/")[0]
+        if group == "decoder" and Path(self.path).samefile(CONF_DIR):
+            # As the library reads it. That also spares Hydra the files that it includes.
+            values = catalog.read(config_path.partition("/")[2].removesuffix(".yaml"))
+            config: Any = OmegaConf.create(_masked(values) if _MASKING.get() else values)
+        else:
+            stream = io.StringIO(_COLON_RANGE.sub(r"\1'\2'", text))
+            stream.name = str(path)  # For YAML's errors.
+            config = OmegaConf.load(stream)
         comments = _OPENING_COMMENTS.match(text)
         named = comments and _PACKAGE.search(comments[0])
         package = named[1] if named else "_global_" if group == "experiment" else None
