@@ -163,7 +163,8 @@ def iterate(matrix, channel, options, shuffles, neighbours, doubted):
         elif schedule in ("layered", "shuffled"):
             graph.send_by(int(schedule == "shuffled"), graph.edges)
         elif schedule in ("partial", "eflooding"):
-            partial(graph, llr, options.get("edge_rule", schedule), options["threshold"])
+            rule = options["edge_rule"] if schedule == "partial" else schedule
+            partial(graph, llr, rule, options["threshold"])
         elif dynamic(
             graph, schedule, options["min_residual"], options["max_steps"], iteration >= first_stop
         ):

@@ -12,7 +12,7 @@ from pabp_torch.simulation import worker as worker_module
 from pabp_torch.simulation.counts import Counts, binomial_interval
 from pabp_torch.simulation.monte_carlo import Limits, Pace, Point, simulate
 from pabp_torch.simulation.ranks import Ranks, choose_device
-from pabp_torch.simulation.worker import Order, Report, Worker
+from pabp_torch.simulation.worker import Delivery, Order, Worker
 from tests.sweeps import RanksInOneProcess, make_worker
 
 LIMITS = Limits(min_errors=150, keep_failures=20)
@@ -75,7 +75,10 @@ def test_a_slow_decoder_gets_rounds_that_fit_the_time_left():
     for _ in range(12):
         slow, fast = pace.shares(Point(3.0))
         pace.learn(
-            [Report(Counts(frames=slow), slow / 20, 0), Report(Counts(frames=fast), fast / 1e3, 0)]
+            [
+                Delivery(Counts(frames=slow), slow / 20, 0),
+                Delivery(Counts(frames=fast), fast / 1e3, 0),
+            ]
         )
     assert pace.shares(Point(3.0)) == pytest.approx([10, 500], abs=1)
     assert pace.shares(Point(3.0, seconds=59.8))[1] == pytest.approx(100, abs=1)
@@ -85,7 +88,7 @@ def test_a_straggling_frame_makes_rounds_longer_for_a_while():
     pace, shares = Pace(make_worker(), 1, Limits(min_errors=1)), []
     for number in range(80):
         shares += pace.shares(Point(3.0))
-        pace.learn([Report(Counts(frames=shares[-1]), shares[-1] / 1e3 + 2 * (number == 20), 0)])
+        pace.learn([Delivery(Counts(frames=shares[-1]), shares[-1] / 1e3 + 2 * (number == 20), 0)])
     assert [shares[20], shares[-1]] == pytest.approx([500, 500], rel=0.02)
     assert shares[21] > 3 * 500
 
