@@ -129,7 +129,7 @@ def _operators(backend: str, name: str) -> list[str]:
     row = [backend, name]
     for limit, early_stop in ((1, True), (2, True), (2, False)):
         options = {"max_iterations": limit, "early_stop": early_stop, "backend": backend}
-        decoder = pabp.get_decoder(name, source.code, **options)
+        decoder = pabp.get_decoder(name, source.code, damping="auto", **options)
         decoder(llr)  # The first call copies the constants.
         row.append(count(decoder, llr))
     if backend != "tensor":

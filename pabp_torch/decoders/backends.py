@@ -34,7 +34,7 @@ class Call(NamedTuple):
     one_pass: bool = False
     """It is for single iterations of belief propagation."""
     decisions_only: bool = False
-    """The soft output will not be read, so `llr` may hold anything."""
+    """The soft output will not be read, so `llr` and `confidence` may hold anything."""
 
     @classmethod
     def on(cls, llr: Tensor, weights: Sequence[Tensor] = ()) -> "Call":
