@@ -52,6 +52,8 @@ _INTERPRETED = [
     Work("rs255_239", 7, ("hd_pabp",), 3),
 ]
 _LARGEST_BATCH_LLRS = 1 << 25
+_TRAINED_ENTRIES = 1 << 23
+"""Autograd keeps some hundred bytes for each entry of each frame's matrix."""
 
 
 def rough_frames(code: str, ebn0_db: float, count: int) -> Tensor:
@@ -124,7 +126,35 @@ def _race(works: list[Work], device: str, seconds: float) -> list[list[str]]:
             ]
             agree = _compare(work, name, device)[0]
             table.append([str(work), name, agree, auto.backend_for(device), *rates, sionna])
+        if "layered_pabp" in work.presets:
+            table.append([str(work), *_race_training(source.code, llr, device, seconds), "-"])
     return table
+
+
+def _race_training(code: pabp.Code, llr: Tensor, device: str, seconds: float) -> list[str]:
+    """Five iterations and back. The gradients of the input agree as far as their cosine says."""
+    options = {"max_iterations": 5, "damping": "auto", "early_stop": False, "learnable": True}
+
+    def step_on(backend: str, place: str) -> Callable[[Tensor], Tensor]:
+        decoder = pabp.get_decoder("layered_pabp", code, backend=backend, **options).to(place)
+
+        @torch.enable_grad()
+        def step(frames: Tensor) -> Tensor:
+            frames = frames.detach().requires_grad_()
+            decoder(frames).extrinsic.tanh().sum().backward()
+            return frames.grad
+
+        return step
+
+    kernel, there = step_on("kernel", "cpu"), llr.to(device)
+    fused, tensor = step_on("triton", device), step_on("tensor", device)
+    cosine = torch.cosine_similarity(kernel(llr[:32]), fused(there[:32]).cpu()).median()
+    rates = [
+        _rate(kernel, llr, seconds),
+        _rate(fused if device == "cuda" else None, there, seconds),
+        _rate(tensor, there[: 1 + _TRAINED_ENTRIES // code.H.numel()], seconds),
+    ]
+    return ["layered_pabp, a training step", f"cosine {cosine:.4f}", "-", *rates]
 
 
 def _sionna(code: pabp.Code, device: str) -> Callable[[Tensor], Any] | None:
