@@ -141,14 +141,15 @@ def _race_training(code: pabp.Code, llr: Tensor, device: str, seconds: float) ->
         @torch.enable_grad()
         def step(frames: Tensor) -> Tensor:
             frames = frames.detach().requires_grad_()
-            decoder(frames).extrinsic.tanh().sum().backward()
+            decoder(frames).extrinsic.sum().backward()
             return frames.grad
 
         return step
 
     kernel, there = step_on("kernel", "cpu"), llr.to(device)
     fused, tensor = step_on("triton", device), step_on("tensor", device)
-    cosine = torch.cosine_similarity(kernel(llr[:32]), fused(there[:32]).cpu()).median()
+    # Weak LLRs, since a message at its cap has no gradient.
+    cosine = torch.cosine_similarity(kernel(llr[:32] / 4), fused(there[:32] / 4).cpu()).median()
     rates = [
         _rate(kernel, llr, seconds),
         _rate(fused if device == "cuda" else None, there, seconds),

@@ -12,6 +12,8 @@ from torch import Tensor
 _SPLITMIX_STEP = 0x9E3779B97F4A7C15
 _PCG_MULTIPLIER = 0x2360ED051FC65DA44385DF649FCCF645
 _HALF = 0xFFFFFFFF
+_DEVICE_DOUBLINGS = 18
+"""Enough for a usual batch, so that a device gets its table once."""
 
 Wide = tuple[Tensor, Tensor]
 """The high and low words of 128-bit numbers."""
@@ -41,7 +43,8 @@ def pcg64_terms(
     first = state * _PCG_MULTIPLIER + increment
     # Each step of the state is the step before it times the multiplier.
     step = first * (_PCG_MULTIPLIER - 1) + increment
-    return _sums_of_powers((count - 1).bit_length(), device), step, first
+    least = 0 if device.type == "cpu" else _DEVICE_DOUBLINGS
+    return _sums_of_powers(max((count - 1).bit_length(), least), device), step, first
 
 
 def shift_right(words: Tensor, bits: int) -> Tensor:
@@ -62,6 +65,9 @@ def _mix(state: Tensor) -> Tensor:
 @functools.cache
 def _sums_of_powers(doublings: int, device: torch.device) -> Wide:
     """For each j below 2^doublings, the sum of the multiplier's first j powers."""
+    if device.type != "cpu":
+        high, low = _sums_of_powers(doublings, torch.device("cpu"))
+        return high.to(device), low.to(device)
     if doublings == 0:
         zero = torch.zeros(1, dtype=torch.int64, device=device)
         return zero, zero
