@@ -175,10 +175,6 @@ def _room_on_gpu(llr: Tensor, warps: int) -> Room:
     return Room(min(len(llr), resident), 1, scratch)
 
 
-def _programs(llr: Tensor, kernel: Kernel, warps: int) -> int:
-    return _room_on_gpu(llr, warps).within(_sent_length(kernel)).programs
-
-
 def _forward(source: Input, kernel: Kernel, room: Room, output: Output) -> Launch:
     length = _sent_length(kernel)
     room = room.within(length)

@@ -5,7 +5,6 @@ noise, so that nothing but the codeword and its LLRs is written.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 import torch
@@ -15,6 +14,7 @@ from torch import Tensor
 from triton.language import tensor as Block
 
 from pabp_torch.gpu.elementary import INTERPRETED
+from pabp_torch.gpu.launch import running_on
 
 _LANES = 1 << 14 if INTERPRETED else 256
 _SPLITMIX_STEP = tl.constexpr(0x9E3779B97F4A7C15)
@@ -47,21 +47,13 @@ def draw(
     sent = generator.new_empty((frames, n_bits), dtype=torch.uint8)
     llr = generator.new_empty((frames, n_bits), dtype=torch.float32)
     halves = (_signed(each >> shift) for each in (step, start) for shift in (64, 0))
-    with _running_on(generator.device):
+    with running_on(generator.device, (generator, *sums)):
         pcg64[_grid(messages)](messages, len(messages), *sums, *halves, _LANES)
         channel = _signed(key), first * n_bits, deviation, fading
         transmit[_grid(sent)](
             sent, llr, sent.numel(), messages, generator, words, n_bits, *channel, _LANES
         )
     return sent, llr
-
-
-def _running_on(device: torch.device) -> Any:
-    if INTERPRETED:
-        from pabp_torch.gpu.interpreter import interpreting
-
-        return interpreting()
-    return torch.cuda.device(device)
 
 
 def _grid(output: Tensor) -> tuple[int]:

@@ -272,6 +272,10 @@ def test_a_launch_fills_the_device_but_not_its_memory(monkeypatch):
 
     def programs(name, frames):
         decoder, llr = pabp.get_decoder(name, pabp.get_code("rs255_239")), torch.empty(frames, 0)
-        return launch._programs(llr, kernel_of(decoder, llr), warps=8)
+        return (
+            launch._room_on_gpu(llr, 8)
+            .within(launch._sent_length(kernel_of(decoder, llr)))
+            .programs
+        )
 
     assert [programs("abp", 7), programs("abp", 10**6), programs("pl_pabp", 10**6)] == [7, 400, 64]
