@@ -2,6 +2,8 @@
 # Nothing is installed outside .venv and .venv-oldest, so your own torch stays as it is.
 PYTHON ?= python3
 BIN := .venv/bin
+EXTRAS := dev,peers,slurm
+OLDEST_EXTRAS := dev,slurm
 SHELL := bash
 # Shows each package as pip comes to it, and all that pip has said if it fails.
 install = set -o pipefail; $(1)/bin/python -u -m pip install --constraint $(2) $(3) 2>&1 \
@@ -43,12 +45,12 @@ peers: .venv/installed-peers
 
 .venv/installed-peers: .venv/installed
 	@echo "Installing the test tools and the libraries that we compare with."
-	@$(call install,.venv,constraints.txt,--editable ".[dev,peers,slurm]")
+	@$(call install,.venv,constraints.txt,--editable ".[$(EXTRAS)]")
 	@touch $@
 
 # Without the peers: Sionna needs newer versions than these.
 .venv-oldest/installed: pyproject.toml constraints-oldest.txt
 	@echo "Installing the oldest supported versions into .venv-oldest."
 	@$(PYTHON) -m venv .venv-oldest
-	@$(call install,.venv-oldest,constraints-oldest.txt,--editable ".[dev,slurm]")
+	@$(call install,.venv-oldest,constraints-oldest.txt,--editable ".[$(OLDEST_EXTRAS)]")
 	@touch $@
