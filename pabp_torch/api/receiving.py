@@ -12,7 +12,7 @@ from pabp_torch.api.progress import progress_of
 from pabp_torch.decoders import Decoder, get_decoder
 from pabp_torch.files.soft_values import SoftFile
 from pabp_torch.recordings.links.link import Link, get_link
-from pabp_torch.recordings.links.receiver import Frame, Receiver
+from pabp_torch.recordings.links.receiver import ReceivedFrame, Receiver
 from pabp_torch.recordings.links.variants import as_keys, hidden_variants, working_variants
 from pabp_torch.recordings.plausibility import looks_randomized
 from pabp_torch.recordings.writers import Outputs, Writer
@@ -31,7 +31,7 @@ def receive(
     decoder: str | Decoder | None = None,
     scale: float | str = "auto",
     **parts: Any,
-) -> Iterator[Frame]:
+) -> Iterator[ReceivedFrame]:
     """The frames in a stream of soft symbols, each as soon as it has come. See docs/links.md.
 
     Args:
@@ -100,7 +100,7 @@ def receive_file(
     _warn(totals, receiver)
 
 
-def _write(frame: Frame, size: int, writer: Writer, totals: _Totals) -> None:
+def _write(frame: ReceivedFrame, size: int, writer: Writer, totals: _Totals) -> None:
     totals.frames += 1
     totals.hard += frame.hard
     totals.right_crc += bool(frame.crc)

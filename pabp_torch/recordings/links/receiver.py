@@ -39,7 +39,7 @@ _EXCERPTS = 8
 
 
 @dataclass(frozen=True)
-class Frame:
+class ReceivedFrame:
     """A frame that was accepted."""
 
     data: bytes
@@ -80,10 +80,10 @@ class Receiver:
         """The strongest few of them: their evidence, and their values up to a longest frame."""
         self.sizes_found: set[int] = set()
 
-    def __iter__(self) -> Iterator[Frame]:
+    def __iter__(self) -> Iterator[ReceivedFrame]:
         return (frame for frame in self.steps() if frame)
 
-    def steps(self) -> Iterator[Frame | None]:
+    def steps(self) -> Iterator[ReceivedFrame | None]:
         """The frames, and None whenever all that has been read is searched."""
         link, stream, start = self.link, self.stream, 0
         while stream.reaches(start + len(link.sync)):
@@ -150,13 +150,13 @@ class _Candidate:
         self.end = position
         """Where its frame ends, once that is decoded."""
 
-    def decode(self) -> Frame | None:
+    def decode(self) -> ReceivedFrame | None:
         for size, effort in self._attempts():
             if frame := self._try(size, effort):
                 return frame
         return None
 
-    def decode_quickly(self) -> Frame | None:
+    def decode_quickly(self) -> ReceivedFrame | None:
         return self._try(next(iter(self._scores)), Effort.QUICK)
 
     def _attempts(self) -> Iterator[tuple[int, Effort]]:
@@ -190,7 +190,7 @@ class _Candidate:
         places = np.flatnonzero(fits >= math.log(len(llr)) + _RESTART)
         return int(places[0]) if len(places) else None
 
-    def _try(self, size: int, effort: Effort) -> Frame | None:
+    def _try(self, size: int, effort: Effort) -> ReceivedFrame | None:
         link, llr = self._link, self._derandomized(size)
         block = self._receiver.blocks.decode(llr, effort)
         if block is None:
@@ -208,7 +208,7 @@ class _Candidate:
             return None
         self._receiver.sizes_found.add(size)
         self.end = self._position + link.header_bits + len(bits)
-        return Frame(
+        return ReceivedFrame(
             data=link.packed(block.words) if self._receiver.codewords else block.data,
             position=self._position,
             inverted=self._polarity < 0,
