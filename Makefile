@@ -9,7 +9,7 @@ SHELL := bash
 install = set -o pipefail; $(1)/bin/python -u -m pip install --constraint $(2) $(3) 2>&1 \
 	| tee $(1)/pip.log | { grep --line-buffered -oE '^(Collecting [^ ]+|Installing collected packages)' || true; } \
 	|| { cat $(1)/pip.log; exit 1; }
-PYTEST := -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
+PYTEST := -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 .PHONY: sweep test test-oldest lint tensorboard benchmark install peers
 

@@ -1,3 +1,4 @@
+import collections
 import gc
 import os
 
@@ -10,6 +11,13 @@ if not torch.cuda.is_available():
 
 # Numba and torch.compile make millions of objects, and the collector would keep going over them.
 gc.set_threshold(200_000, 20, 100)
+
+
+def pytest_collection_modifyitems(items):
+    """A worker takes one file at a time, so the few tests that take minutes must not come last."""
+    long = "test_compiling", "test_compiled_code", "test_sweep_processes", "test_notebook"
+    sizes = collections.Counter(item.path for item in items)
+    items.sort(key=lambda item: (item.path.stem not in long, -sizes[item.path]))
 
 
 @pytest.fixture

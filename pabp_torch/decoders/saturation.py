@@ -84,8 +84,10 @@ def _compress(llr: Values, checks: int) -> _Scaling:
     saturated = weak >= SATURATED
     hard = (xp.amin(weakest, 1, keepdims=True) == largest) & (weak < SATURATED)
     # The least change makes a hard frame a soft one, so only a saturated scale has a derivative.
-    divisor = unit = xp.where(hard | saturated, weak, 1)
-    if xp is torch:
+    unit = xp.where(hard, weak, 1)
+    if xp is np:
+        divisor = np.where(saturated, weak, unit)
+    else:
         source = llr.gather(1, (magnitudes == weak).max(1, keepdim=True).indices)
         divisor = torch.where(saturated, source.abs(), unit)
     scaled = llr * finite / divisor * weak_level(llr.shape[1])

@@ -119,11 +119,11 @@ def test_frames_after_a_dropped_batch_are_not_counted(monkeypatch):
 def test_compile_time_is_reported_apart(monkeypatch):
     import numba
 
-    def compiling(*arguments, decode=worker_module.decode):
+    def compiling(*arguments, launch=worker_module.launch):
         numba.njit(lambda: 0)()
-        return decode(*arguments)
+        return launch(*arguments)
 
-    monkeypatch.setattr(worker_module, "decode", compiling)
+    monkeypatch.setattr(worker_module, "launch", compiling)
     monkeypatch.setattr(worker_module, "time", type("Frozen", (), {"perf_counter": lambda: 0.0}))
     report = make_worker().carry_out(Order(ebn0_db=3, bounds=[0, 9], enough=None, keep=0), 0)
     assert report.compile_seconds > 0
