@@ -15,7 +15,7 @@ gc.set_threshold(200_000, 20, 100)
 
 def pytest_collection_modifyitems(items):
     """A worker takes one file at a time, so the few tests that take minutes must not come last."""
-    long = "test_compiling", "test_compiled_code", "test_sweep_processes", "test_notebook"
+    long = "test_compiling", "test_compiled_code"
     sizes = collections.Counter(item.path for item in items)
     items.sort(key=lambda item: (item.path.stem not in long, -sizes[item.path]))
 
