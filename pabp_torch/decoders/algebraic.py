@@ -108,6 +108,14 @@ class BerlekampMassey(Decoder):
         for_frames(len(frames), make_task)
         return from_arrays(**outputs)
 
+    def _decode_symbols(self, costs: np.ndarray, llr: np.ndarray) -> DecodeResult:
+        """The likeliest values; a symbol that has several is erased."""
+        shifts = np.arange(self.code.symbol_bits)[::-1]
+        signs = 1 - 2 * (costs.argmin(2)[..., None] >> shifts & 1)
+        signs *= (costs == 0).sum(2, keepdims=True) == 1
+        hard = abs(llr).clip(min=SMALLEST_LLR) * signs.reshape(llr.shape).astype(np.float32)
+        return self._decode_kernel(torch.from_numpy(hard))
+
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
         received = (llr < 0).to(torch.uint8)
         bits, valid = tensor.correct(self._tables.for_tensor(llr), received, llr == 0)

@@ -1,6 +1,5 @@
 """What all decoders share: their record of options, and the way from the input to a back end."""
 
-import functools
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -10,11 +9,11 @@ from torch import Tensor, nn
 from pabp_torch import _checks
 from pabp_torch._warn import warn
 from pabp_torch.codes import Code, PuncturedCode
-from pabp_torch.decoders import backends, catalog, inputs, recipes, revisions
+from pabp_torch.decoders import backends, catalog, inputs, recipes, revisions, symbols
 from pabp_torch.decoders.backends import Backend, Call
 from pabp_torch.decoders.handover import decode_whole
 from pabp_torch.decoders.options import Options, OptionsSignature, Preset, for_code, resolve
-from pabp_torch.decoders.result import DecodeResult, transform
+from pabp_torch.decoders.result import DecodeResult, with_leading_shape
 from pabp_torch.decoders.saturation import decode_rescaled
 from pabp_torch.decoders.self_check import Verdicts
 from pabp_torch.decoders.triton_setup import no_kernel_message
@@ -112,7 +111,12 @@ class Decoder(nn.Module):
         """The code that the algorithm sees: punctured bits come back as erasures."""
         return self.code.mother if isinstance(self.code, PuncturedCode) else self.code
 
-    @functools.cached_property
+    @property
+    def takes_symbols(self) -> bool:
+        """Whether `decode_symbols` uses more than the bits' marginals; see symbols.py."""
+        return hasattr(self, "_decode_symbols")
+
+    @property
     def revision(self) -> int:
         """Rises when a release changes what these options decide; see revisions.py."""
         return revisions.revision_of(self)
@@ -142,9 +146,33 @@ class Decoder(nn.Module):
         """Decode `llr` [..., n_bits]: a tensor or array of signed numbers, never modified."""
         llr = inputs.as_llr_tensor(llr, self.code.n_bits)
         result = self._decode_input(llr, Call.on(llr, self._weights()))
-        if llr.ndim == 2:
-            return result
-        return transform(result, lambda field: field.reshape((*llr.shape[:-1], *field.shape[1:])))
+        return with_leading_shape(result, llr.shape[:-1])
+
+    def decode_symbols(self, log_likelihoods: Any) -> DecodeResult:
+        """Decode from log P(received | value) for each value of each symbol.
+
+        A decoder that `takes_symbols` uses them as they are, on the CPU and without gradients.
+        Any other decodes the marginal LLRs of the bits.
+
+        Args:
+            log_likelihoods: A tensor or array [..., n, 2**symbol_bits], up to a constant for each
+                symbol. A value's index is what `bits_to_symbols` gives for its bits. -inf is an
+                impossible value, +inf a known one, and any constant row an erasure.
+
+        Returns:
+            The same fields as for LLRs. `extrinsic` is `llr` less the marginals.
+
+        Example:
+            >>> import torch, pabp_torch as pabp
+            >>> code = pabp.get_code("rs7_3")
+            >>> word = code.encode(pabp.symbols_to_bits([1, 2, 3], 3))
+            >>> logs = 5.0 * torch.eye(8)[pabp.bits_to_symbols(word, 3)]
+            >>> logs[:4] = 0  # Four erasures.
+            >>> result = pabp.get_decoder("bm", code).decode_symbols(logs)
+            >>> pabp.bits_to_symbols(code.message(result.bits), 3)
+            tensor([1, 2, 3])
+        """
+        return symbols.decode_symbols(self, log_likelihoods)
 
     def _decode_input(self, llr: Tensor, call: Call) -> DecodeResult:
         if torch.jit.is_tracing():

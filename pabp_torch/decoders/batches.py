@@ -1,6 +1,8 @@
 """From a decoder's frames to those of its back end, and back: chunks, sign and punctured bits."""
 
 import dataclasses
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import torch
@@ -16,16 +18,24 @@ from pabp_torch.decoders.result import DecodeResult, tensors_of, transform
 
 def decode_batch(decoder: Any, backend: Backend, frames: Tensor, call: Call) -> DecodeResult:
     """The result for `frames` [batch, n_bits] without NaN, on their device."""
+    decode = partial(_decode_chunk, decoder, backend, call=call)
     size = backend.chunk_size(decoder, frames, call)
+    return in_chunks(decode, frames, size, on_arrays=backend.on_arrays(call))
+
+
+def in_chunks(
+    decode: Callable[[Tensor], DecodeResult], frames: Tensor, size: int | None, *, on_arrays: bool
+) -> DecodeResult:
+    """The joined results of `decode` on at most `size` frames at a time."""
     if size is None or len(frames) <= size:
-        return _decode_chunk(decoder, backend, frames, call)
+        return decode(frames)
     fields: dict[str, Tensor] = {}
     for start in range(0, len(frames), size):
-        chunk = _decode_chunk(decoder, backend, frames[start : start + size], call)
+        chunk = decode(frames[start : start + size])
         for name, values in tensors_of(chunk).items():
             if name not in fields:
                 fields[name] = values.new_empty((len(frames), *values.shape[1:]))
-            if backend.on_arrays(call) and values.is_cpu:
+            if on_arrays and values.is_cpu:
                 fields[name].numpy()[start : start + size] = values.numpy()
             else:
                 fields[name][start : start + size] = values

@@ -24,14 +24,27 @@ _VOUCHED_FOR = ContextVar("vouched_for", default=False)
 _FROM_BITS = "For bits, give 1 - 2.0 * bits"
 
 
+def as_tensor(values: Any, what: str) -> Tensor:
+    """A tensor, or an array of numbers as one, sharing its memory where it can."""
+    if isinstance(values, Tensor):
+        return values
+    array = np.asarray(values)
+    if array.dtype.kind not in "fiubc":
+        raise TypeError(f"{what} must be a tensor or an array of numbers, not {array.dtype}.")
+    # torch takes neither long doubles, foreign byte order, negative strides nor read-only memory.
+    kind = np.float64 if array.dtype.type is np.longdouble else array.dtype.newbyteorder("=")
+    return torch.from_numpy(np.require(array, kind, ["C", "W"]))
+
+
+def as_array(values: Tensor) -> np.ndarray:
+    """As float32 or float64 on the CPU, without a copy if it is so already."""
+    values = values.detach().cpu()
+    return (values if values.dtype in _NUMPY_FLOATS else values.float()).numpy()
+
+
 def as_llr_tensor(llr: Any, n_bits: int) -> Tensor:
-    """`llr` as a real tensor [..., n_bits], sharing its memory where it can."""
-    if not isinstance(llr, Tensor):
-        array = np.asarray(llr)
-        if array.dtype.kind not in "fiubc":
-            raise TypeError(f"LLRs must be a tensor or an array of numbers, not {array.dtype}.")
-        # torch takes neither foreign byte order, negative strides nor read-only memory.
-        llr = torch.from_numpy(np.require(array, array.dtype.newbyteorder("="), ["C", "W"]))
+    """`llr` as a real tensor [..., n_bits]."""
+    llr = as_tensor(llr, "LLRs")
     if llr.is_complex() or not llr.dtype.is_signed:
         raise TypeError(
             f"LLRs must be real numbers with a sign, not {llr.dtype}. {_FROM_BITS}, and for bytes "
@@ -76,12 +89,18 @@ def vouched_for() -> Iterator[None]:
 
 
 def refuse_nan(llr: Tensor) -> None:
-    values = llr.detach()
-    at_hand = values.is_cpu and values.dtype in _NUMPY_FLOATS
-    if np.isnan(values.numpy().max(initial=0)) if at_hand else values.isnan().any():
-        index = llr.isnan().any(-1).nonzero()[0].tolist() or [0]
-        frame = index[0] if len(index) == 1 else tuple(index)
+    if (frame := first_with_nan(llr, 1)) is not None:
         raise ValueError(f"The LLRs of frame {frame} hold NaN; use 0 for an unknown bit.")
+
+
+def first_with_nan(values: Tensor, frame_axes: int) -> int | tuple[int, ...] | None:
+    """The index of the first frame that holds NaN, if any does."""
+    values = values.detach()
+    at_hand = values.is_cpu and values.dtype in _NUMPY_FLOATS
+    if not (np.isnan(values.numpy().max(initial=0)) if at_hand else values.isnan().any()):
+        return None
+    index = values.isnan().flatten(-frame_axes).any(-1).nonzero()[0].tolist() or [0]
+    return index[0] if len(index) == 1 else tuple(index)
 
 
 def clean_frames(llr: Tensor, dtype: torch.dtype) -> Tensor:
@@ -91,8 +110,7 @@ def clean_frames(llr: Tensor, dtype: torch.dtype) -> Tensor:
 
 def clean_kernel_frames(llr: Tensor, dtype: torch.dtype = torch.float32) -> Tensor:
     """The same on the CPU, but without a copy if `llr` is fit for a kernel already."""
-    llr = llr.detach().cpu()
-    values = (llr if llr.dtype in _NUMPY_FLOATS else llr.float()).numpy()
+    values = as_array(llr)
     kind = np.float64 if dtype == torch.float64 else np.float32
     fit = values.dtype == kind and values.flags.carray
     if fit and max(values.max(initial=0), -values.min(initial=0)) <= LLR_LIMIT:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,3 +77,10 @@ def transform(
     tensors = tensors_of(result)
     changed = {name: change(tensors[name]) for name in names or tensors if name in tensors}
     return DecodeResult(**{**tensors, **changed})
+
+
+def with_leading_shape(result: DecodeResult, shape: Sequence[int]) -> DecodeResult:
+    """The result for a flat batch, as that for frames of the leading `shape`."""
+    if len(shape) == 1:
+        return result
+    return transform(result, lambda field: field.reshape((*shape, *field.shape[1:])))
