@@ -8,6 +8,7 @@ from pabp_torch.decoders.exact import MaximumPosterior
 from pabp_torch.decoders.plain import BeliefPropagation
 from pabp_torch.decoders.presets import get_decoder
 from pabp_torch.decoders.result import WORK_COUNTERS, DecodeResult
+from pabp_torch.decoders.retrials import Chase, GeneralizedMinimumDistance
 from pabp_torch.decoders.search import MaximumLikelihood, OrderedStatistics, SearchingBP
 from pabp_torch.decoders.turbo import TurboDecoder
 from pabp_torch.decoders.turbo_map import TurboPosterior
@@ -17,9 +18,11 @@ __all__ = [
     "AdaptiveBP",
     "BeliefPropagation",
     "BerlekampMassey",
+    "Chase",
     "ChasePyndiah",
     "DecodeResult",
     "Decoder",
+    "GeneralizedMinimumDistance",
     "MaximumLikelihood",
     "MaximumPosterior",
     "OrderedStatistics",

@@ -39,6 +39,7 @@ class AlgebraicTables:
         tables = (exp, log, code.to_field, code.from_field, power_logs, weight_logs)
         self._arrays = [table.astype(np.int64) for table in tables]
         self._corrector = kernels.make_corrector(*self._arrays)
+        self.checks = checks
         self.tensor_elements = power_logs.size
         """The size of one word's largest tensor."""
 
@@ -48,6 +49,16 @@ class AlgebraicTables:
 
     def for_tensor(self, like: Tensor) -> tensor.Corrector:
         return tensor.Corrector(*(constant(array, like) for array in self._arrays))
+
+
+def hard_outputs(llr: np.ndarray) -> dict[str, np.ndarray]:
+    """The fields of a result without a soft output, for a kernel to fill."""
+    return {
+        "bits": np.empty(llr.shape, np.uint8),
+        "llr": np.empty_like(llr),
+        "valid": np.empty(len(llr), np.bool_),
+        "iterations": np.empty(len(llr), np.int64),
+    }
 
 
 class BerlekampMassey(Decoder):
@@ -92,12 +103,7 @@ class BerlekampMassey(Decoder):
 
     def _decode_kernel(self, llr: Tensor) -> DecodeResult:
         frames = llr.numpy()
-        outputs = {
-            "bits": np.empty(frames.shape, np.uint8),
-            "llr": np.empty_like(frames),
-            "valid": np.empty(len(frames), np.bool_),
-            "iterations": np.empty(len(frames), np.int64),
-        }
+        outputs = hard_outputs(frames)
 
         def make_task() -> Task:
             corrector = self._tables.for_kernel()

@@ -10,7 +10,13 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from pabp_torch._device import device_memory, has_tangent, holds_data, is_func_differentiating
+from pabp_torch._device import (
+    device_memory,
+    has_tangent,
+    holds_data,
+    is_differentiated,
+    is_func_differentiating,
+)
 from pabp_torch.decoders import inputs, triton_setup
 from pabp_torch.decoders.result import DecodeResult
 
@@ -39,11 +45,11 @@ class Call(NamedTuple):
     @classmethod
     def on(cls, llr: Tensor, weights: Sequence[Tensor] = ()) -> "Call":
         sources = [llr, *weights]
-        forward = any(has_tangent(x) for x in sources)
-        backward = torch.is_grad_enabled() and any(x.requires_grad for x in sources)
+        gradients = any(is_differentiated(x) for x in sources)
+        forward = gradients and any(has_tangent(x) for x in sources)
         return cls(
             llr.device,
-            backward or forward,
+            gradients,
             forward or is_func_differentiating(),
             not holds_data(llr),
             llr.dtype == torch.float64,
@@ -53,6 +59,11 @@ class Call(NamedTuple):
     def is_plain(self) -> bool:
         """Whether torch need not know of the steps from the input to the result."""
         return not (self.gradients or self.traced)
+
+    @property
+    def fits_operator(self) -> bool:
+        """Whether a kernel's operator can serve it: that has only a backward pass, in float32."""
+        return not (self.float64 or self.beyond_backward)
 
     @property
     def dtype(self) -> torch.dtype:

@@ -21,7 +21,7 @@ MAX_TEST_BITS = 12
 _NO_LIMIT = 1e6
 
 
-class Chase(Decoder):
+class ChaseLine(Decoder):
     """The component of `ChasePyndiah`, which explains the options: soft in, soft out."""
 
     code_type = AlgebraicCode
@@ -104,8 +104,14 @@ class ChasePyndiah(ProductDecoder):
     def __init__(self, code: Code, **options: Any) -> None:
         super().__init__(code, **options)
         keys = "test_bits", "beta", "extrinsic_limit", "backend"
-        self._use([Chase(x, **{key: self.options[key] for key in keys}) for x in self._line_codes])
+        self._use(
+            [ChaseLine(x, **{key: self.options[key] for key in keys}) for x in self._line_codes]
+        )
 
     @classmethod
     def fits(cls, code: Code) -> bool:
-        return isinstance(code, ProductCode) and Chase.fits(code.rows) and Chase.fits(code.columns)
+        return (
+            isinstance(code, ProductCode)
+            and ChaseLine.fits(code.rows)
+            and ChaseLine.fits(code.columns)
+        )

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from pabp_torch.codes import Code, ProductCode
+from pabp_torch.decoders import catalog
 
 _SHORT_BITS, _FEW_CHECKS = 32, 6
-_SEARCHED_CHECKS = 11
-"""Beyond so many checks, `turbo_map` searches its lines unless it is told otherwise."""
 _LIMITS = (1, 2, 3, 5, 10, 50)
 _DAMPINGS = {
     **dict.fromkeys(("flooding", "eflooding"), (1, 0.8, 0.43, 0.26, 0.17, 0.12)),
@@ -55,7 +54,7 @@ def _product_values(name: str, code: ProductCode) -> dict[str, Any]:
     checks = max(line.n_bits - line.k_bits for line in lines)
     lengths = [line.n_bits for line in lines]
     if name == "turbo_map":
-        if checks > _SEARCHED_CHECKS:
+        if checks > catalog.read(name)["exact_checks"]:
             # A search's estimates are cautious, and jump as its list changes.
             return {"extrinsic_weight": 1.05, "momentum": 0.5}
         # The shorter the lines, the sooner a bit hears its own opinion back.

@@ -133,7 +133,7 @@ def _list_errors(corrector: Corrector, row: Array) -> None:
 
 
 @stage
-def _find_weakest(llr: Array, chosen: Array, erasure: float) -> float:
+def find_weakest(llr: Array, chosen: Array, erasure: float) -> float:
     """Choose the least reliable bits, an LLR of 0 counting as `erasure`, and sum their |LLR|."""
     last, worst = len(chosen) - 1, np.inf
     for bit in range(len(llr)):
@@ -158,9 +158,9 @@ def _choose_tests(trials: Trials, llr: Array) -> float:
     for bit in range(len(llr)):
         trials.test_mask[bit] = 0
         erasures += llr[bit] == 0
-    doubt = _find_weakest(llr, trials.tests, float32(np.inf))
+    doubt = find_weakest(llr, trials.tests, float32(np.inf))
     if erasures:
-        _find_weakest(llr, trials.tests, float32(0))
+        find_weakest(llr, trials.tests, float32(0))
     for k in range(len(trials.tests)):
         trials.test_mask[trials.tests[k]] = 1 << k
     return doubt
@@ -224,15 +224,15 @@ def _find_rivals(trials: Trials, best: int) -> None:
         for pattern in range(len(costs)):
             gap = costs[pattern] - costs[best]
             flips = trials.flips[pattern, : trials.flip_counts[pattern]]
-            if gap < rival_costs[bit] and not _holds(flips, bit):
+            if gap < rival_costs[bit] and not is_among(bit, flips):
                 rival_costs[bit] = gap
 
 
 @inline
-def _holds(flips: Array, bit: int) -> bool:
+def is_among(position: int, positions: Array) -> bool:
     found = False
-    for flipped in flips:
-        found |= flipped == bit
+    for other in positions:
+        found |= other == position
     return found
 
 

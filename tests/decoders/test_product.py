@@ -9,7 +9,7 @@ from torch._subclasses import FakeTensorMode
 from torch.func import functional_call
 
 import pabp_torch as pabp
-from pabp_torch.decoders.chase import Chase
+from pabp_torch.decoders.chase import ChaseLine
 from tests.frames import frame_errors, noisy_frames
 
 TURBO = ["pl_pabp_p", "tab", "turbo_pabp"]
@@ -90,7 +90,7 @@ def naive_chase(code, llr, test_bits, beta):
 def test_chase_is_the_textbook_algorithm(name, backend):
     code = pabp.get_code(name)
     _, llr = noisy_frames(code, 1.5, 40)
-    result = Chase(code, test_bits=3, beta=0.6, extrinsic_limit=None, backend=backend)(llr)
+    result = ChaseLine(code, test_bits=3, beta=0.6, extrinsic_limit=None, backend=backend)(llr)
     for frame, bits, extrinsic in zip(llr.numpy(), result.bits, result.extrinsic, strict=True):
         expected = naive_chase(code, frame, 3, 0.6)
         assert np.array_equal(bits, expected[0])

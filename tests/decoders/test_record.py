@@ -43,13 +43,20 @@ def test_a_change_raises_the_revision_of_every_preset(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "name", ["bp", "bm", "map", "osd", "ml", "pabp_osd", "chase_pyndiah", "turbo_map"]
+    "name", ["bp", "bm", "chase", "map", "osd", "ml", "pabp_osd", "chase_pyndiah", "turbo_map"]
 )
 def test_a_class_has_the_defaults_of_its_preset(name):
     preset = pabp.get_decoder(name, PRODUCT if name in ("chase_pyndiah", "turbo_map") else CODE)
     built = type(preset)(preset.code)
     assert (built.options, repr(built)) == (preset.options, repr(preset))
     assert list(inspect.signature(type(preset)).parameters) == ["code", *preset.options]
+
+
+def test_the_revision_follows_an_option_that_is_set_later():
+    decoder = pabp.get_decoder("osd", CODE)
+    assert decoder.revision == 1
+    decoder.min_confidence = 0.5
+    assert decoder.revision == pabp.get_decoder("osd", CODE, min_confidence=0.5).revision == 2
 
 
 def test_the_record_has_what_was_given_derived_or_set_later():

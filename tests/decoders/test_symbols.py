@@ -56,7 +56,7 @@ def test_both_forms_of_the_marginals_are_sums_over_the_values(scale):
 
 
 @pytest.mark.parametrize("code", CODES, ids=lambda code: code.name)
-@pytest.mark.parametrize("name", ["bm", "layered_pabp"])
+@pytest.mark.parametrize("name", ["bm", "gmd", "chase", "layered_pabp"])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_products_of_bit_likelihoods_decode_as_the_bits(code, name, sign, monkeypatch):
     monkeypatch.setattr(symbols, "CHUNK_ELEMENTS", 2000)

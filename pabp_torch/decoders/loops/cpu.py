@@ -28,7 +28,7 @@ class CpuLoop(CpuKernels):
         return decoder._schedule.has_backward and fits and not call.beyond_backward
 
     def suits(self, decoder: Any, call: Call) -> bool:
-        return call.is_plain or not (call.float64 or call.beyond_backward)
+        return call.is_plain or call.fits_operator
 
     def chunk_size(self, decoder: Any, frames: Tensor, call: Call) -> int | None:
         return super().chunk_size(decoder, frames, call) if call.is_plain else None

@@ -53,7 +53,7 @@ def pass_on_any_backend(
     request: Request, llr: Tensor, weight: Tensor, scores: Tensor | None, call: Call
 ) -> tuple[Tensor, Tensor]:
     """The messages and the pivots, from the operator unless only tensors can serve the call."""
-    if not (call.float64 or call.beyond_backward):
+    if call.fits_operator:
         return one_pass(request, llr, weight, scores, None)[:2]
     operands = Operands(llr, llr.new_ones(1), weight, ranks=scores)
     fields = TENSOR_LOOP.propagate(request.decoder(), operands, request)
