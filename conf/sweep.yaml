@@ -16,7 +16,9 @@ max_seconds: null
 
 seed: 0
 sampler: plain  # Or importance, for very low rates on awgn; min_errors then counts effective errors
-channel: awgn  # awgn, rayleigh (a known, independent gain on each bit) or bsc (hard decisions)
+modulation: bpsk  # Or qpsk, psk8, pam4, pam8, qam16, qam64, qam256, ..., or non-coherent fskN
+channel: awgn  # awgn, rayleigh (fading), bsc (hard decisions) or gilbert_elliott (bursts)
+soft_input: null  # bits or symbols; null is symbols if FSK's tones are the code's symbols
 llr_bits: null  # Quantize the LLRs to this many bits ...
 llr_limit: 10  # ... between -llr_limit and llr_limit
 

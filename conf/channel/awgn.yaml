@@ -1,3 +1,3 @@
 # @package _global_
-# BPSK in white Gaussian noise.
+# White Gaussian noise.
 channel: awgn

@@ -1,3 +1,3 @@
 # @package _global_
-# BPSK with a known, independent gain on each bit.
+# A known, independent gain on each modulation symbol.
 channel: rayleigh

@@ -1,7 +1,7 @@
 """A sweep whose arguments have been checked."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,8 @@ from pabp_torch.analysis.bounds import default_ebn0_range
 from pabp_torch.codes import Code, ProductCode, get_code
 from pabp_torch.decoders import Decoder, get_decoder
 from pabp_torch.decoders.presets import changed_options
-from pabp_torch.simulation.channel import Channel
-from pabp_torch.simulation.foreign import ForeignChannel, ForeignDecoder
+from pabp_torch.simulation.channel import get_channel
+from pabp_torch.simulation.foreign import ForeignDecoder
 from pabp_torch.simulation.identity import identity_of, is_preset
 from pabp_torch.simulation.levels import as_levels
 from pabp_torch.simulation.monte_carlo import Limits
@@ -26,6 +26,7 @@ from pabp_torch.simulation.worker import SAMPLERS, Worker
 _MOST_KEPT_LLRS = 1 << 24
 _MOST_KEPT_FRAMES = 10_000
 _MOST_BATCH_LLRS = 1 << 28
+_MOST_FRAME_LLRS = 1 << 22
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +53,9 @@ def plan_sweep(
     max_frames: int | None,
     max_seconds: float | None,
     seed: int,
-    channel: str | Callable[..., Any],
+    channel: str | Mapping[str, Any] | Callable[..., Any],
+    modulation: str,
+    soft_input: str | None,
     sampler: str,
     output_dir: str | os.PathLike[str] | None,
     label: str | None,
@@ -71,14 +74,23 @@ def plan_sweep(
     if label is not None and not (isinstance(label, str) and label):
         raise ValueError(f"label must be some text, not {label!r}.")
     choose_device(device := str(device))
+    quantizer = {"llr_bits": llr_bits, "llr_limit": llr_limit}
+    setting = get_channel(
+        channel, modulation, soft_input, symbol_bits=code.symbol_bits, **quantizer
+    )
+    if (frame_size := setting.frame_size(code.n_bits)) > _MOST_FRAME_LLRS:
+        raise ValueError(
+            f"A frame of {code.name} has {frame_size:,} symbol likelihoods, and the limit is "
+            f"{_MOST_FRAME_LLRS:,}. Use soft_input=bits."
+        )
     worker = Worker(
         decoder=_decoder(decoder, code, label),
-        channel=_channel(channel, llr_bits, llr_limit),
+        channel=setting,
         seed=_checks.integer("seed", seed, 0),
         sampler=_checks.choice("sampler", sampler, SAMPLERS),
-        batch_size=_optional_count("batch_size", batch_size, _MOST_BATCH_LLRS // code.n_bits),
+        batch_size=_optional_count("batch_size", batch_size, _MOST_BATCH_LLRS // frame_size),
     )
-    most_kept = min(_MOST_KEPT_FRAMES, _MOST_KEPT_LLRS // code.n_bits)
+    most_kept = min(_MOST_KEPT_FRAMES, _MOST_KEPT_LLRS // frame_size)
     seconds = None if max_seconds is None else _checks.number("max_seconds", max_seconds, 1e-3)
     limits = Limits(
         min_errors=_optional_count("min_errors", min_errors),
@@ -111,6 +123,11 @@ def _check_importance(worker: Worker, limits: Limits) -> None:
             "sampler=importance needs the density of the noise, and knows only that of the "
             f"built-in channel awgn. Use sampler=plain for {worker.channel.name}."
         )
+    if not worker.channel.is_plain_bpsk or worker.channel.symbol_bits:
+        raise ValueError(
+            "sampler=importance distorts the LLRs of single bits, so it needs modulation=bpsk and "
+            "soft_input=bits. Use sampler=plain."
+        )
     if isinstance(worker.decoder.code, ProductCode):
         raise ValueError(
             "sampler=importance does not take product codes: their error floors come from a few "
@@ -140,18 +157,6 @@ def _decoder(decoder: object, code: Code, label: str | None) -> Decoder:
             f"bits, not {decoder!r}."
         )
     return ForeignDecoder(code, decoder, label)
-
-
-def _channel(channel: Any, llr_bits: object, llr_limit: object) -> Channel:
-    own = None
-    if callable(channel):
-        own = channel if isinstance(channel, ForeignChannel) else ForeignChannel(channel)
-    return Channel(
-        name=own.name if own else channel,
-        own=own,
-        llr_bits=_optional_count("llr_bits", llr_bits, 16),
-        llr_limit=_checks.number("llr_limit", llr_limit, 1e-3, 1e6),
-    )
 
 
 def _default_label(decoder: Decoder) -> str:

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TextIO, cast
 
 import torch
@@ -31,11 +31,13 @@ def sweep(
     max_frames: int | None = 10**7,
     max_seconds: float | None = None,
     seed: int = 0,
-    channel: str | Callable[..., Any] = "awgn",
+    channel: str | Mapping[str, Any] | Callable[..., Any] = "awgn",
     sampler: str = "plain",
     output_dir: str | os.PathLike[str] | None = None,
     label: str | None = None,
     *,
+    modulation: str = "bpsk",
+    soft_input: str | None = None,
     llr_bits: int | None = None,
     llr_limit: float = 10.0,
     keep_failures: int = 0,
@@ -53,17 +55,22 @@ def sweep(
         decoder: A preset's name, one of our decoders, or any callable from float32 LLRs
             [batch, n_bits], positive for 0, to codeword bits [batch, n_bits] or to an object with
             `.bits`. A module gets the LLRs where its weights are, and a function on the CPU.
-        ebn0_db: A number, several, or a range such as "3:0.5:5"; None derives one from the code.
+        ebn0_db: A number, several, or a range such as "3:0.5:5"; None derives one from the code,
+            the modulation and the channel.
         min_errors, max_frames, max_seconds: A point ends at the first of these; None is no limit.
         seed: Chooses the frames.
-        channel: "awgn", "rayleigh", "bsc", or a callable `(bits, ebn0_db, rate, generator)` that
-            gives LLRs, as `awgn_llr` does.
+        channel: "awgn", "rayleigh", "bsc", "gilbert_elliott", a dict of such a name and options, or
+            a callable `(bits, ebn0_db, rate, generator)` that gives LLRs, as `awgn_llr` does. See
+            docs/channels.md.
         sampler: "plain", or "importance" for rates far below 1 / max_frames on "awgn". Its rows
             say whether they are `reliable`, and `min_errors` is then the effective sample size of
             a reliable point. See docs/sampling.md.
         output_dir: A folder for the counts, the figure and TensorBoard. A sweep there resumes,
             and is shared among the ranks of torchrun. With None nothing is written.
         label: The curve's name.
+        modulation: "bpsk", "qpsk", or a name such as "psk8", "pam4", "qam16" or "fsk64".
+        soft_input: "bits" for LLRs, or "symbols" for the likelihoods that `decode_symbols` takes.
+            None is "symbols" on FSK whose tones are the code's symbols, and else "bits".
         llr_bits, llr_limit: Quantize the LLRs to so many bits, from -llr_limit to llr_limit.
         keep_failures: Save up to so many wrong frames of each point in `output_dir`.
         device: "cpu", "cuda", "cuda:N", "mps", or "auto" for the faster of CPU and GPU.
@@ -83,6 +90,8 @@ def sweep(
         max_seconds=max_seconds,
         seed=seed,
         channel=channel,
+        modulation=modulation,
+        soft_input=soft_input,
         sampler=sampler,
         output_dir=output_dir,
         label=label,

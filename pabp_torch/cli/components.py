@@ -74,10 +74,11 @@ def build_decoder(config: Any, code: codes.Code, compose: Callable[[], DictConfi
 
 
 def build_channel(config: Any, code: codes.Code) -> Any:
-    """A channel's name as it is, or the user's channel that a config with `_target_` describes."""
-    if not (isinstance(config, DictConfig) and "_target_" in config):
+    """A channel's name, its name and options, or the user's channel that `_target_` describes."""
+    if not isinstance(config, DictConfig):
         return config
-    options = _options(config, "channel")
+    if "_target_" not in (options := _options(config, "channel")):
+        return options
     options.pop("name", None)
     return ForeignChannel(build_target(options, code, "channel"), channel_name(config), options)
 

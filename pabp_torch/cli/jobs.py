@@ -21,7 +21,9 @@ from pabp_torch.cli.components import build_code, build_decoder, channel_name, o
 from pabp_torch.decoders.base import Decoder
 
 _GROUPS = ("code", "decoder", "channel")
-_CHANGES_COUNTS = re.compile(r"(code|decoder|channel)\..+|seed|channel|sampler|llr_bits|llr_limit")
+_CHANGES_COUNTS = re.compile(
+    r"(code|decoder|channel)\..+|seed|channel|modulation|soft_input|sampler|llr_bits|llr_limit"
+)
 # These are part of every name already, or have no place in one.
 _NEVER_NAMED = {
     *("code", "code.n", "code.k", "decoder", "decoder._target_", "decoder._partial_"),

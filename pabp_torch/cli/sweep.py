@@ -11,7 +11,7 @@ from pabp_torch.cli.components import build_channel
 
 _PLAIN_KEYS = (
     *("ebn0_db", "min_errors", "max_frames", "max_seconds", "seed", "sampler"),
-    *("llr_bits", "llr_limit", "keep_failures", "device", "batch_size"),
+    *("modulation", "soft_input", "llr_bits", "llr_limit", "keep_failures", "device", "batch_size"),
 )
 
 

@@ -6,6 +6,7 @@ and call no function whose rounding could change with the machine: stored sweeps
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy import float32, int32, uint64
@@ -14,8 +15,8 @@ from pabp_torch.kernels.jit import simd
 from pabp_torch.kernels.jit.compiler import Array, inline, kernel, stage
 from pabp_torch.kernels.jit.threads import Task, for_frames
 
-_PAIRS = 256
-_BLOCK = 2 * _PAIRS
+PAIRS = 256
+BLOCK = 2 * PAIRS
 """Normal values are made this many at a time."""
 _STEP = uint64(0x9E3779B97F4A7C15)
 _ROOT_HALF_BITS = int(float32(math.sqrt(0.5)).view(int32))
@@ -36,7 +37,7 @@ def transmit(sent: Array, *, key: int, first: int, deviation: float, fading: boo
     channel = uint64(key), float32(deviation), fading
 
     def make_task() -> Task:
-        words, normals = np.empty(_PAIRS, uint64), simd.zeros(3, _BLOCK)
+        words, normals = np.empty(PAIRS, uint64), simd.zeros(3, BLOCK)
 
         def worker(start: int, stop: int) -> None:
             bits, position = sent[start:stop].ravel(), (first + start) * sent.shape[1]
@@ -61,14 +62,10 @@ def channel_noise(
 ) -> None:
     done = 0
     while done < len(sent):
-        block, offset = divmod(position + done, _BLOCK)
+        block, offset = divmod(position + done, BLOCK)
         for stream in range(3 if fading else 1):
-            state = _mix(key + uint64(stream)) + uint64(block * _PAIRS) * _STEP
-            for i in range(_PAIRS):
-                words[i] = _mix(state)
-                state += _STEP
-            box_muller(words, normals[stream, :_PAIRS], normals[stream, _PAIRS:])
-        bits, out = sent[done : done + _BLOCK - offset], llr[done:]
+            normal_block(key + uint64(stream), block, words, normals[stream])
+        bits, out = sent[done : done + BLOCK - offset], llr[done:]
         noise, real, imaginary = normals[0, offset:], normals[1, offset:], normals[2, offset:]
         for i in range(len(bits)):
             spread = deviation
@@ -76,6 +73,22 @@ def channel_noise(
                 spread *= np.sqrt((real[i] * real[i] + imaginary[i] * imaginary[i]) * float32(0.5))
             out[i] = spread * (spread * (float32(0.5) - float32(bits[i])) + noise[i])
         done += len(bits)
+
+
+@inline
+def splitmix64(key: uint64, position: Any) -> Any:
+    """The word of the stream `key` at the uint64 `position`."""
+    return _mix(_mix(key) + position * _STEP)
+
+
+@stage
+def normal_block(key: uint64, block: int, words: Array, normals: Array) -> None:
+    """Begin `normals` with that block of the stream `key`."""
+    state = _mix(key) + uint64(block * PAIRS) * _STEP
+    for i in range(PAIRS):
+        words[i] = _mix(state)
+        state += _STEP
+    box_muller(words, normals[:PAIRS], normals[PAIRS:])
 
 
 @stage

@@ -1,6 +1,10 @@
-"""Codes, decoders and channels as a paper would name them."""
+"""Codes, decoders, modulations and channels as a paper would name them."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
+
+from pabp_torch.simulation.channel import Bursts, channel_of
 
 _DECODERS = {
     "abp": "ABP",
@@ -8,9 +12,11 @@ _DECODERS = {
     "abp_shuffled": "Shuffled ABP",
     "bm": "Berlekamp-Massey",
     "bp": "BP",
+    "chase": "Chase",
     "chase_pyndiah": "Chase-Pyndiah",
     "dp_rbp": "DP-RBP",
     "eflooding": "e-Flooding",
+    "gmd": "GMD",
     "hd_pabp": "HD-P-ABP",
     "layered_pabp": "Layered P-ABP",
     "lrbp": "LRBP",
@@ -24,6 +30,8 @@ _DECODERS = {
     "tab": "TAB",
     "turbo_map": "Turbo MAP",
     "turbo_pabp": "Turbo P-ABP",
+    "viterbi_bm": "Viterbi + BM",
+    "viterbi_osd": "Viterbi + OSD",
 }
 _STANDARDS = {
     "jt65": "JT65 RS(63,12)",
@@ -41,7 +49,12 @@ _FAMILIES = {
     "ccsds": "CCSDS RS",
     "dvb": "DVB RS",
 }
-_CHANNELS = {"rayleigh": "Rayleigh fading", "bsc": "BSC"}
+_CHANNELS = {
+    "awgn": "AWGN",
+    "rayleigh": "Rayleigh fading",
+    "bsc": "BSC",
+    "gilbert_elliott": "Gilbert-Elliott",
+}
 
 
 def decoder_title(name: str, label: str) -> str:
@@ -62,5 +75,26 @@ def code_title(name: str) -> str:
     return _STANDARDS.get(name, name)
 
 
-def setting_title(code: str, channel: str) -> str:
-    return code_title(code) + ("" if channel == "awgn" else f", {_CHANNELS.get(channel, channel)}")
+def modulation_title(name: str) -> str:
+    if found := re.fullmatch(r"(psk|pam|qam|fsk)(\d+)", name):
+        return f"{found[2]}-{found[1].upper()}"
+    return name.upper() if name in ("bpsk", "qpsk") else name
+
+
+def channel_title(name: str, row: Mapping[str, Any] | None = None) -> str:
+    """With a `row` of its results, it names the options that are not at their defaults."""
+    channel, changed = channel_of(row or {}), ""
+    if channel and channel.bursts:
+        pairs = zip(Bursts._fields, channel.bursts, Bursts.of({}), strict=True)
+        changed = ", ".join(
+            f"{key}={x}".removesuffix(".0") for key, x, usual in pairs if x != usual
+        )
+    return _CHANNELS.get(name, name) + (f" ({changed})" if changed else "")
+
+
+def setting_title(code: str, channel: str, row: Mapping[str, Any] | None = None) -> str:
+    """BPSK and AWGN go without saying. A `row` of results adds the modulation and the options."""
+    modulation = (row or {}).get("modulation") or "bpsk"
+    parts = [modulation_title(modulation)] * (modulation != "bpsk")
+    parts += [channel_title(channel, row)] * (channel != "awgn")
+    return ", ".join([code_title(code), *parts])

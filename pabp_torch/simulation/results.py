@@ -19,8 +19,9 @@ from pabp_torch.simulation.monte_carlo import Point
 from pabp_torch.simulation.worker import Worker
 
 RESULTS_FILE = "results.csv"
-VERSIONS = {"plain": 1, "importance": 2}
-"""By sampler. A reader of version 1 would take `frame_errors` / `frames` for the FER."""
+VERSION = 2
+"""A row has the lowest version that is read rightly. A reader of version 1 would take any
+modulation for BPSK, and `frame_errors` / `frames` for the FER of importance sampling."""
 
 Row = dict[str, Any]
 
@@ -29,6 +30,8 @@ _TEXT_COLUMNS = (
     "decoder",
     "label",
     "channel",
+    "modulation",
+    "soft_input",
     "stopped_by",
     "sampler",
     "unreliable_because",
@@ -50,6 +53,7 @@ def result_row(point: Point, worker: Worker, label: str) -> Row:
     iterates = counts.mean_iterations or not isinstance(worker.decoder, ForeignDecoder)
     unproven = counts.unproven_frames
     work = [total / counts.frames for total in counts.work]
+    channel = worker.channel.identity
     row = {
         "code": code.name,
         "decoder": worker.decoder.name,
@@ -74,12 +78,12 @@ def result_row(point: Point, worker: Worker, label: str) -> Row:
         "stopped_by": point.stopped_by,
         "label": label,
         "seed": worker.seed,
-        **worker.channel.identity,
+        **{key: channel[key] for key in ("channel", "llr_bits", "llr_limit")},
         "n_bits": code.n_bits,
         "k_bits": code.k_bits,
         "symbol_bits": code.symbol_bits,
         "distance": getattr(code, "distance", None),
-        "format_version": VERSIONS[worker.sampler],
+        "format_version": _version(worker.sampler == "importance", channel),
         # Later columns go last, so that a reader that counts columns still finds its own.
         "codeword_bit_errors": counts.codeword_bit_errors,
         "codeword_ber": codeword_ber[0],
@@ -91,7 +95,11 @@ def result_row(point: Point, worker: Worker, label: str) -> Row:
         # Means over distorted frames would say nothing about the channel's.
         row |= {name: None for name in row if name.startswith(("mean_", "unproven_"))}
         row |= _weighted_columns(point.tally, code)
-    return row
+    return row | channel
+
+
+def _version(weighted: bool, row: Row) -> int:
+    return VERSION if weighted or row.get("modulation", "bpsk") != "bpsk" else 1
 
 
 def _weighted_columns(tally: Tally, code: Code) -> Row:
@@ -171,8 +179,8 @@ def _parse(header: list[str], cells: list[str]) -> Row:
     for name, cell in zip(header, map(str.strip, cells), strict=True):
         if cell and name in _TEXT_COLUMNS:
             row[name] = cell.removeprefix("'")
-        elif cell and name == "reliable":
-            row[name] = _truth(cell)
+        elif cell and name in ("reliable", "burst_known"):
+            row[name] = _truth(name, cell)
         elif name in _COUNT_COLUMNS and _THOUSANDS.fullmatch(cell):
             raise ValueError(f"{name} is {cell!r}; write whole numbers without separators.")
         elif (number := _number(cell)) is not None:
@@ -182,7 +190,7 @@ def _parse(header: list[str], cells: list[str]) -> Row:
 
 def checked_row(row: Row) -> Row:
     """`row`, if a curve can be drawn from it."""
-    if row.get("format_version", 1) > VERSIONS["importance" if is_weighted(row) else "plain"]:
+    if row.get("format_version", 1) > _version(is_weighted(row), row):
         raise ValueError("this format is newer than this pabp-torch; upgrade it.")
     for name in _NEEDED_COLUMNS + _WEIGHTED_COLUMNS * is_weighted(row):
         if name not in row:
@@ -197,9 +205,9 @@ def checked_row(row: Row) -> Row:
     return row
 
 
-def _truth(cell: str) -> bool:
+def _truth(name: str, cell: str) -> bool:
     if cell.lower() not in ("true", "false", "1", "0"):
-        raise ValueError(f"reliable is {cell!r}; write True or False.")
+        raise ValueError(f"{name} is {cell!r}; write True or False.")
     return cell.lower() in ("true", "1")
 
 

@@ -7,6 +7,7 @@ from pabp_torch._version import RELEASE
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.revisions import Change, changes_of
 from pabp_torch.simulation.channel import llr_deviation
+from pabp_torch.simulation.channel.setting import LATER_KEYS
 from pabp_torch.simulation.foreign import ForeignDecoder
 from pabp_torch.simulation.identity import (
     COMPONENT,
@@ -67,7 +68,9 @@ def _gives_hard_frames(worker: Worker, ebn0_db: float) -> bool:
 def _completed(state: State, identity: Identity, decoder: Decoder, retuned: Identity) -> Identity:
     """The stored identity, with the keys of `identity` that did not exist when it was saved."""
     unknown = {key: identity[key] for key in ("decoder class", "decoder modules")}
-    old: Identity = {"revision": 1, "sampler": "plain"} | unknown | flat(state.identity)
+    old: Identity = (
+        {"revision": 1, "sampler": "plain"} | LATER_KEYS | unknown | flat(state.identity)
+    )
     if isinstance(decoder, ForeignDecoder):
         return old
     if state.release < (0, 3) and not is_preset(decoder):

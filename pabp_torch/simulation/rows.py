@@ -10,6 +10,8 @@ class SweepRow(TypedDict):
     decoder: str
     label: str
     channel: str
+    modulation: str
+    soft_input: str
     revision: int
     seed: int
     format_version: int
@@ -47,6 +49,12 @@ class SweepRow(TypedDict):
     frames_per_second: float
     seconds: float
     stopped_by: str | None
+
+    # On gilbert_elliott.
+    burst_length: NotRequired[float]
+    burst_share: NotRequired[float]
+    burst_db: NotRequired[float]
+    burst_known: NotRequired[bool]
 
     # With importance sampling.
     sampler: NotRequired[str]

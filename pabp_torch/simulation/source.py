@@ -2,7 +2,7 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple
 
 import numpy as np
 import torch
@@ -15,12 +15,9 @@ from pabp_torch.codes import Code
 from pabp_torch.decoders.self_check import failure
 from pabp_torch.decoders.triton_setup import compiles_for
 from pabp_torch.kernels import encoding
-from pabp_torch.kernels import noise as kernel_noise
-from pabp_torch.simulation.channel import Channel, bsc_reliability, llr_deviation
-from pabp_torch.tensor import noise as tensor_noise
+from pabp_torch.simulation.channel import Channel, llr_deviation
+from pabp_torch.simulation.channel.setting import Values
 from pabp_torch.tensor.streams import pcg64, pcg64_terms
-
-Values = TypeVar("Values", np.ndarray, Tensor)
 
 _LARGEST_GENERATOR = 1 << 22
 _BLOCK_LLRS = 1 << 16
@@ -33,9 +30,9 @@ class Batch(NamedTuple, Generic[Values]):
     sent: Values
     """[frames, n_bits] uint8."""
     exact_llr: Values
-    """[frames, n_bits] float32, before the quantizer."""
+    """`llr` before the quantizer."""
     llr: Values
-    """[frames, n_bits] float32: what the decoder gets."""
+    """What the decoder gets: float32 [frames, n_bits], or for symbols [frames, n, values]."""
 
 
 def to_device(batch: Batch[np.ndarray], device: torch.device) -> Batch[Tensor]:
@@ -57,14 +54,12 @@ class FrameSource:
     def draw(self, start: int, stop: int) -> Batch[np.ndarray]:
         if self.channel.own is None:
             sent = self._sent(start, stop)
-            llr = kernel_noise.transmit(sent, first=start, **self._noise)
+            llr = self._send(sent, start)
         else:
             size = self._block_size
             blocks = [_last_block(self, n) for n in range(start // size, -(-stop // size))]
             kept = slice(start % size, start % size + stop - start)
             sent, llr = (np.concatenate(parts)[kept] for parts in zip(*blocks, strict=True))
-        if self._is_bsc:
-            llr = np.copysign(np.float32(bsc_reliability(self._noise["deviation"])), llr)
         return Batch(sent, llr, self.channel.quantize(llr))
 
     def draw_on(self, device: torch.device, start: int, stop: int) -> Batch[Tensor]:
@@ -79,18 +74,13 @@ class FrameSource:
         assert self.channel.own is not None
         sent = self._sent(number * self._block_size, (number + 1) * self._block_size)
         # torch's generator uses 32 bits of a seed. Counting up keeps a point's blocks distinct.
-        seed = (self._noise["key"] + number) % 2**32
+        seed = (self._key + number) % 2**32
         return sent, self.channel.own(sent, self.ebn0_db, self.code.rate, seed)
 
     def _draw_tensors(self, device: torch.device, start: int, stop: int) -> Batch[Tensor]:
-        draw = (
-            self._fused
-            if _trusts_kernels(self.code, self._noise["fading"], device)
-            else self._unfused
-        )
-        sent, llr = draw(device, start, stop)
-        if self._is_bsc:
-            llr = torch.full_like(llr, bsc_reliability(self._noise["deviation"])).copysign(llr)
+        channel = self.channel
+        fused = channel.is_plain_bpsk and _trusts_kernels(self.code, channel.fading, device)
+        sent, llr = (self._fused if fused else self._unfused)(device, start, stop)
         return Batch(sent, llr, self.channel.quantize(llr))
 
     def _unfused(self, device: torch.device, start: int, stop: int) -> tuple[Tensor, Tensor]:
@@ -98,22 +88,30 @@ class FrameSource:
         # Bytes go from the lowest, and the bits of a byte from the highest.
         bits = (words.unsqueeze(1) >> (torch.arange(64, device=device) ^ 7) & 1).to(torch.uint8)
         sent = self.code.encode(bits.view(stop - start, -1).narrow(1, 0, self.code.k_bits))
-        return sent, tensor_noise.transmit(sent, first=start, **self._noise)
+        return sent, self._send(sent, start)
 
     def _fused(self, device: torch.device, start: int, stop: int) -> tuple[Tensor, Tensor]:
         from pabp_torch.gpu import noise
 
         stream = pcg64_terms(*self._message_state(start), (stop - start) * self._words, device)
         generator = _packed_generator(self.code, device)
-        return noise.draw(generator, stop - start, stream, first=start, **self._noise)
+        sent, llr = noise.draw(
+            generator,
+            stop - start,
+            stream,
+            key=self._key,
+            first=start,
+            deviation=llr_deviation(self.ebn0_db, self.code.rate),
+            fading=self.channel.fading,
+        )
+        return sent, self.channel.from_llrs(llr, self.ebn0_db, self.code.rate)
+
+    def _send(self, sent: Values, first: int) -> Values:
+        return self.channel.send(sent, self.ebn0_db, self.code.rate, key=self._key, first=first)
 
     def side_stream(self, number: int) -> np.random.Generator:
         """Further random numbers, independent of the frames and of the other streams."""
-        return np.random.default_rng([self._noise["key"], number])
-
-    @property
-    def _is_bsc(self) -> bool:
-        return self.channel.own is None and self.channel.name == "bsc"
+        return np.random.default_rng([self._key, number])
 
     @property
     def _block_size(self) -> int:
@@ -130,12 +128,8 @@ class FrameSource:
         return np.random.SeedSequence([round(self.ebn0_db * 1e6) % 2**32, self.seed]).spawn(2)
 
     @functools.cached_property
-    def _noise(self) -> dict[str, Any]:
-        return {
-            "key": int(self._seeds[1].generate_state(1, np.uint64)[0]),
-            "deviation": llr_deviation(self.ebn0_db, self.code.rate),
-            "fading": self.channel.name == "rayleigh",
-        }
+    def _key(self) -> int:
+        return int(self._seeds[1].generate_state(1, np.uint64)[0])
 
     def _message_stream(self, start: int) -> np.random.PCG64:
         return np.random.PCG64(self._seeds[0]).advance(start * self._words)

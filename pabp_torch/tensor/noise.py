@@ -8,7 +8,7 @@ from torch import Tensor
 from pabp_torch.tensor.streams import shift_right, splitmix64
 
 _PAIRS = 256
-_BLOCK = 2 * _PAIRS
+BLOCK = 2 * _PAIRS
 """A block holds the first normal value of each of its words, and then the second of each."""
 
 
@@ -18,18 +18,23 @@ def transmit(sent: Tensor, *, key: int, first: int, deviation: float, fading: bo
     `deviation` is the LLRs' standard deviation at unit gain. With `fading`, each bit has its own
     Rayleigh gain of unit mean power, known to the receiver.
     """
-    block, offset = divmod(first * sent.shape[1], _BLOCK)
-    blocks = -(-(offset + sent.numel()) // _BLOCK)
+    block, offset = divmod(first * sent.shape[1], BLOCK)
+    blocks = -(-(offset + sent.numel()) // BLOCK)
 
     def normals(stream: int) -> Tensor:
-        words = splitmix64(key + stream, block * _PAIRS, blocks * _PAIRS, sent.device)
-        values = torch.cat(box_muller(words.view(blocks, _PAIRS)), dim=1)
+        values = normal_blocks(key + stream, block, blocks, sent.device)
         return values.flatten().narrow(0, offset, sent.numel()).view(sent.shape)
 
     spread: Tensor | float = deviation
     if fading:
         spread = deviation * ((normals(1).square() + normals(2).square()) / 2).sqrt()
     return spread * (spread * (0.5 - sent.float()) + normals(0))
+
+
+def normal_blocks(key: int, first: int, count: int, device: torch.device) -> Tensor:
+    """Standard normal values [count, BLOCK]: the blocks `first` onwards of the stream `key`."""
+    words = splitmix64(key, first * _PAIRS, count * _PAIRS, device)
+    return torch.cat(box_muller(words.view(count, _PAIRS)), dim=1)
 
 
 def box_muller(words: Tensor) -> tuple[Tensor, Tensor]:
