@@ -7,7 +7,7 @@ defaults:
   - experiment: null
   - channel: null
 
-ebn0_db: ${oc.select:code.ebn0_db,null}  # The code's range; or 4, '[3,3.5,4]' or 3:0.5:5
+ebn0_db: ${oc.select:code.ebn0_db,null}  # Suits code and channel; or 4, '[3,4]' or 3:0.5:5
 
 # A point ends at the first of these limits; null is no limit.
 min_errors: 250

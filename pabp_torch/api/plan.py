@@ -12,6 +12,7 @@ import yaml
 from pabp_torch import _checks
 from pabp_torch._paths import user_path
 from pabp_torch.analysis.bounds import default_ebn0_range
+from pabp_torch.analysis.ranges import equivalent_range
 from pabp_torch.codes import Code, ProductCode, get_code
 from pabp_torch.decoders import Decoder, get_decoder
 from pabp_torch.decoders.presets import changed_options
@@ -21,6 +22,7 @@ from pabp_torch.simulation.identity import identity_of, is_preset
 from pabp_torch.simulation.levels import as_levels
 from pabp_torch.simulation.monte_carlo import Limits
 from pabp_torch.simulation.ranks import choose_device
+from pabp_torch.simulation.state import STATE_FILE, load_state
 from pabp_torch.simulation.worker import SAMPLERS, Worker
 
 _MOST_KEPT_LLRS = 1 << 24
@@ -64,10 +66,14 @@ def plan_sweep(
     keep_failures: int,
     device: str | torch.device,
     batch_size: int | None,
+    bpsk_range: Any = None,
     config: str | None = None,
     group: str | None = None,
 ) -> SweepPlan:
-    """The arguments are those of `sweep`, but for the last two, which are the plan's."""
+    """The arguments are those of `sweep`, but for the last three.
+
+    `bpsk_range` is the code's own `ebn0_db` for BPSK on AWGN; `config` and `group` are the plan's.
+    """
     code = get_code(code) if isinstance(code, str) else code
     if not isinstance(code, Code):
         raise ValueError(f"code must be a code such as get_code('rs31_25'), not {code!r}.")
@@ -102,8 +108,11 @@ def plan_sweep(
         raise ValueError("A point would never end: set min_errors, max_frames or max_seconds.")
     if sampler == "importance":
         _check_importance(worker, limits)
+    folder = None if output_dir is None else user_path(output_dir)
     if ebn0_db is None:
-        ebn0_db = default_ebn0_range(n_bits=code.n_bits, k_bits=code.k_bits)
+        if bpsk_range is None:
+            bpsk_range = default_ebn0_range(n_bits=code.n_bits, k_bits=code.k_bits)
+        ebn0_db = _default_levels(as_levels(bpsk_range), worker, folder)
     label = label or _default_label(worker.decoder)
     return SweepPlan(
         worker=worker,
@@ -111,10 +120,20 @@ def plan_sweep(
         levels=as_levels(ebn0_db),
         limits=limits,
         label=label,
-        folder=None if output_dir is None else user_path(output_dir),
+        folder=folder,
         config=config or yaml.safe_dump(identity_of(worker, label) | vars(limits), sort_keys=False),
         group=group,
     )
+
+
+def _default_levels(usual: list[float], worker: Worker, folder: Path | None) -> list[float]:
+    """Version 0.2 took the `usual` ones on any channel, and its sweeps go on with those."""
+    if folder and (folder / STATE_FILE).is_file():
+        state = load_state(folder)
+        stored = {point.ebn0_db for point in state.points}
+        if stored == set(usual) or (state.release < (0, 3) and stored < set(usual)):
+            return usual
+    return equivalent_range(usual, worker.channel, worker.decoder.code.rate)
 
 
 def _check_importance(worker: Worker, limits: Limits) -> None:

@@ -121,6 +121,10 @@ def _curves(cfg: DictConfig) -> list[dict[str, Any]]:
             if key in entry:
                 raise ValueError(f"A curve cannot set {key!r}; only the whole experiment can.")
         entry |= {f"decoder.{key}": value for key, value in options.items()}
+        if isinstance(channel := entry.get("channel"), dict) and "_target_" not in channel:
+            # As on the command line, so that the options are part of the curve's name.
+            entry |= {f"channel.{key}": value for key, value in channel.items() if key != "name"}
+            entry["channel"] = str(channel.get("name"))
     return entries
 
 

@@ -19,9 +19,10 @@ class Outcome(NamedTuple):
     suspects: np.ndarray
     """Their ascending positions, as far as they can count."""
     sent: np.ndarray
-    """[suspects, n_bits], as are the next two."""
+    """[suspects, n_bits], as is the next."""
     bits: np.ndarray
     exact_llr: np.ndarray
+    """Those of the `Batch`."""
     valid: np.ndarray
     """[frames], as are the next three."""
     iterations: np.ndarray
@@ -45,8 +46,8 @@ def fetch(batch: Batch[Tensor], result: DecodeResult, enough: int | None) -> Out
         return Outcome(suspects, *arrays)
 
     # No shape may depend on a value, or the device would be waited for again.
-    frames, n_bits = batch.sent.shape
-    room = min(_USUAL_ERRORS + int(_UNFINISHED_SHARE * frames), _MOST_LLRS // n_bits + 1, frames)
+    frames, size = len(batch.sent), batch.exact_llr.shape[1:].numel()
+    room = min(_USUAL_ERRORS + int(_UNFINISHED_SHARE * frames), _MOST_LLRS // size + 1, frames)
     flags = (result.bits != batch.sent).any(1) | (result.iterations < 0)
     order = flags.argsort(descending=True, stable=True)
     first = order.narrow(0, 0, room)

@@ -32,8 +32,11 @@ def decode(decoder: Decoder, llr: np.ndarray, device: torch.device) -> DecodeRes
 
 
 def launch(decoder: Decoder, llr: Tensor) -> DecodeResult:
-    """The decisions, without waiting for a device, which may leave frames for `finish`."""
-    if llr.is_cpu or type(decoder).forward is not Decoder.forward:
+    """The decisions on LLRs, or on symbol likelihoods [frames, n, values].
+
+    With LLRs a device is not waited for, and it may leave frames for `finish`.
+    """
+    if llr.is_cpu or llr.ndim == 3 or type(decoder).forward is not Decoder.forward:
         return _call(decoder, llr)
     call = Call(llr.device, decisions_only=True)
     with torch.no_grad():
@@ -86,7 +89,7 @@ def _call(decoder: Decoder, llr: Tensor) -> DecodeResult:
     # A user's decoder may pass anything on to one of ours.
     unchecked = contextlib.nullcontext() if isinstance(decoder, ForeignDecoder) else vouched_for()
     with torch.no_grad(), unchecked:
-        return decoder(_signed(decoder, llr))
+        return decoder.decode_symbols(llr) if llr.ndim == 3 else decoder(_signed(decoder, llr))
 
 
 def _signed(decoder: Decoder, llr: Tensor) -> Tensor:
@@ -103,9 +106,19 @@ def _examine(
     if not len(errors):
         return np.zeros(0, np.int64), 0
     bit_errors = np.count_nonzero(code.message(torch.from_numpy(errors)).numpy(), axis=1)
-    change = errors.view(np.int8) * (2 * sent.view(np.int8) - 1)
-    likelier = (change * llr.clip(-LLR_LIMIT, LLR_LIMIT)).sum(axis=1, dtype=np.float64) > 0
+    likelier = _gains(errors, sent, llr).sum(axis=1, dtype=np.float64) > 0
     if not likelier.any():
         return bit_errors, 0
     # Not `valid`: min_confidence clears that for some codewords.
     return bit_errors, int(code.is_codeword(torch.from_numpy(errors[likelier])).numpy().sum())
+
+
+def _gains(errors: np.ndarray, sent: np.ndarray, llr: np.ndarray) -> np.ndarray:
+    """What the `errors` add to the log-likelihood of each bit, or of each symbol."""
+    if llr.ndim == 2:
+        change = errors.view(np.int8) * (2 * sent.view(np.int8) - 1)
+        return change * llr.clip(-LLR_LIMIT, LLR_LIMIT)
+    words = np.stack([sent ^ errors, sent], axis=2).reshape(*llr.shape[:2], -1, 2)
+    values = (1 << np.arange(words.shape[2]))[::-1] @ words
+    decided, true = np.moveaxis(np.take_along_axis(llr, values, axis=2), 2, 0)
+    return decided - true

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from pabp_torch._deadline import Overtime, check_deadline, deadline
-from pabp_torch.decoders.backends import Backend, Call
+from pabp_torch.decoders.backends import CPU_KERNELS, Backend, Call
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.result import DecodeResult
 from pabp_torch.kernels.jit.compiler import compile_times
@@ -68,12 +68,15 @@ class Worker:
 
     @functools.cached_property
     def backend(self) -> Backend:
-        return self.decoder._backend(Call(self.device))
+        # Only the CPU's kernels decode symbols as such.
+        by_symbols = (self.channel.symbol_bits or 1) > 1 and self.decoder.takes_symbols
+        return CPU_KERNELS if by_symbols else self.decoder._backend(Call(self.device))
 
     @property
     def largest_batch(self) -> int:
         llrs = _BATCH_LLRS if self.device.type == "cpu" else _DEVICE_BATCH_LLRS
-        return self.batch_size or max(4 * torch.get_num_threads(), llrs // self.decoder.code.n_bits)
+        frames = llrs // self.channel.frame_size(self.decoder.code.n_bits)
+        return self.batch_size or max(4 * torch.get_num_threads(), frames)
 
     def source(self, ebn0_db: float) -> FrameSource:
         return FrameSource(self.decoder.code, self.channel, self.seed, ebn0_db)

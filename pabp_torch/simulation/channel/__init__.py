@@ -5,6 +5,7 @@ from pabp_torch.simulation.channel.differentiable import awgn_llr, transmit
 from pabp_torch.simulation.channel.modulations import (
     EBN0_LIMIT_DB,
     Modulation,
+    bsc_reliability,
     llr_deviation,
 )
 from pabp_torch.simulation.channel.setting import CHANNELS, Channel, channel_of, get_channel
@@ -16,6 +17,7 @@ __all__ = [
     "Channel",
     "Modulation",
     "awgn_llr",
+    "bsc_reliability",
     "channel_of",
     "get_channel",
     "llr_deviation",

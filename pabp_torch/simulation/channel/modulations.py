@@ -53,12 +53,11 @@ class Modulation(NamedTuple):
 
     def hard_reliability(self, ebn0_db: float | Tensor, rate: float) -> Tensor:
         """The |LLR| of a hard decision on AWGN, if the modulation `is_bitwise`."""
-        if not isinstance(ebn0_db, Tensor):
-            ebn0_db = torch.tensor(ebn0_db, dtype=torch.float64, device="cpu")
-        margin = llr_deviation(ebn0_db, rate) / 2
-        if self.family == "fsk":  # A bit flips with probability exp(-margin^2 / 4) / 2.
-            return margin**2 / 4 + torch.log1p(-torch.expm1(-(margin**2) / 4))
-        return torch.special.log_ndtr(margin) - torch.special.log_ndtr(-margin)
+        deviation = llr_deviation(ebn0_db, rate)
+        if self.family != "fsk":
+            return bsc_reliability(deviation)
+        exponent = _as_tensor(deviation) ** 2 / 16  # A bit flips with chance exp(-exponent) / 2.
+        return exponent + torch.log1p(-torch.expm1(-exponent))
 
 
 _MODULATIONS = {"bpsk": Modulation(), "qpsk": Modulation("qpsk", "qam", 2)} | {
@@ -73,11 +72,21 @@ def llr_deviation(ebn0_db: Any, rate: float) -> Any:
     return (8 * rate * 10 ** (ebn0_db / 10)) ** 0.5
 
 
+def bsc_reliability(deviation: float | Tensor) -> Tensor:
+    """The |LLR| of a hard decision on an AWGN LLR with this standard deviation."""
+    margin = _as_tensor(deviation) / 2
+    return torch.special.log_ndtr(margin) - torch.special.log_ndtr(-margin)
+
+
 def axis_labels(bits: int) -> tuple[np.ndarray, np.ndarray]:
     """For each label of a QAM, those of its two PAMs: the bits alternate between them."""
     digits = np.arange(2**bits)[:, None] >> np.arange(bits) & 1
     weights = 1 << np.arange(bits // 2)
     return digits[:, 1::2] @ weights, digits[:, ::2] @ weights
+
+
+def _as_tensor(x: float | Tensor) -> Tensor:
+    return x if isinstance(x, Tensor) else torch.tensor(x, dtype=torch.float64, device="cpu")
 
 
 @functools.cache
