@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from pabp_torch._device import constant
 from pabp_torch._limits import check_matrix_size
 from pabp_torch.codes.bits import as_smooth_bits, parities
 
@@ -38,6 +39,14 @@ class Code(ABC):
     def rate(self) -> float:
         return self.k_bits / self.n_bits
 
+    @functools.cached_property
+    def offset(self) -> np.ndarray:
+        """The codeword of a message of zeros, uint8 [n_bits]: zeros, unless the code is affine.
+
+        An affine code is the linear code of `G` and `H`, with this word added to each of its own.
+        """
+        return np.zeros(self.n_bits, np.uint8)
+
     @property
     @abstractmethod
     def H(self) -> Tensor:
@@ -45,9 +54,10 @@ class Code(ABC):
 
     @functools.cached_property
     def G(self) -> Tensor:
-        """The generator matrix, uint8 [k_bits, n_bits]: `encode(m)` is m G."""
+        """The generator matrix, uint8 [k_bits, n_bits]: `encode(m)` is m G + `offset`."""
         check_matrix_size(self.k_bits, self.n_bits)
-        return self.encode(torch.eye(self.k_bits, dtype=torch.uint8, device="cpu"))
+        rows = self.encode(torch.eye(self.k_bits, dtype=torch.uint8, device="cpu"))
+        return rows ^ torch.from_numpy(self.offset)
 
     @property
     @abstractmethod
@@ -71,7 +81,8 @@ class Code(ABC):
 
     def _encode_smoothly(self, bits: Tensor) -> Tensor:
         """In one step: over several, two ways from a bit to another would not cancel."""
-        return parities(as_smooth_bits(bits, self.k_bits), self._generator_sums)
+        word = parities(as_smooth_bits(bits, self.k_bits), self._generator_sums)
+        return torch.where(constant(self.offset, word) == 1, 1 - word, word)
 
     @functools.cached_property
     def _generator_sums(self) -> np.ndarray:

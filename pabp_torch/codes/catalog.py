@@ -4,9 +4,11 @@ import inspect
 import re
 from typing import Any
 
+from pabp_torch import _checks
 from pabp_torch.codes.base import Code
 from pabp_torch.codes.bch import BCH
 from pabp_torch.codes.classical import cyclic, hamming, reed_muller
+from pabp_torch.codes.concatenated import MAX_DEPTH, ConcatenatedCode, shortened
 from pabp_torch.codes.linear import LinearCode
 from pabp_torch.codes.positions import Positions
 from pabp_torch.codes.product import ProductCode
@@ -28,6 +30,7 @@ _CYCLIC: dict[str, dict[str, Any]] = {
     "golay23_12": {"length": 23, "generator": 0xC75},
     "golay24_12": {"length": 23, "generator": 0xC75, "extended": True},
 }
+_CONCATENATED = "ccsds_concatenated"
 _SIZED = re.compile(r"(rs|bch|ebch|hamming|rm)(\d{1,18})_(\d{1,18})")
 FAMILIES = "rsN_K, bchN_K, ebchN_K, hammingN_K or rmN_K"
 
@@ -49,6 +52,8 @@ def get_code(
     """
     if not isinstance(name, str):
         raise ValueError(f"A code's name is text such as 'rs31_25', not {name!r}.")
+    if name == _CONCATENATED:
+        return arranged(_concatenated(**options), punctured, message_positions)
     component = name.removesuffix("_product")
     code = _standard(component, options) if component in STANDARDS else _named(component, options)
     whole = code if component == name else ProductCode(code, code)
@@ -58,7 +63,8 @@ def get_code(
 def is_code_name(name: str) -> bool:
     """Whether it has the form of a name. The size in it may still be that of no code."""
     component = name.removesuffix("_product")
-    return component in STANDARDS or component in _CYCLIC or bool(_SIZED.fullmatch(component))
+    is_listed = name == _CONCATENATED or component in STANDARDS or component in _CYCLIC
+    return is_listed or bool(_SIZED.fullmatch(component))
 
 
 def arranged(code: Any, punctured: Positions | None, message_positions: Positions | None) -> Code:
@@ -83,12 +89,39 @@ def _standard(name: str, options: dict[str, Any]) -> LinearCode:
     return code
 
 
+def _concatenated(
+    outer: str = "ccsds255_223",
+    basis: str | None = None,
+    interleave: int = 1,
+    frame_bytes: int | None = None,
+    **options: Any,
+) -> ConcatenatedCode:
+    known = ["outer", "basis", "frame_bytes", *inspect.getfullargspec(ConcatenatedCode).kwonlyargs]
+    if unknown := [key for key in options if key not in known]:
+        raise ValueError(
+            f"{_CONCATENATED} has no option {unknown[0]}; it takes {', '.join(known)}."
+        )
+    full = get_code(outer) if basis is None else get_code(outer, basis=basis)
+    if not isinstance(full, ReedSolomon) or full.symbol_bits != 8:
+        raise ValueError(f"outer must name a Reed-Solomon code of bytes, not {outer}.")
+    depth = _checks.integer("interleave", interleave, 1, MAX_DEPTH)
+    size = depth * full.k if frame_bytes is None else frame_bytes
+    k, spare = divmod(_checks.integer("frame_bytes", size, depth, depth * full.k), depth)
+    if spare:
+        raise ValueError(f"frame_bytes must be a multiple of interleave={depth}, not {size}.")
+    code = ConcatenatedCode(shortened(full, k), interleave=depth, **options)
+    family = full.name.replace("ccsds255_223", "ccsds")
+    code.name = f"{family}_concatenated{code.variant}" + f"_{k * depth}bytes" * (k < full.k)
+    return code
+
+
 def _named(name: str, options: dict[str, Any]) -> LinearCode:
     match = _SIZED.fullmatch(name)
     if match is None and name not in _CYCLIC:
         raise ValueError(
             f"There is no code named {name!r}. Use {FAMILIES} (as in rs31_25) or one of "
-            f"{', '.join(sorted([*STANDARDS, *_CYCLIC]))}; add _product for the code squared."
+            f"{', '.join(sorted([*STANDARDS, *_CYCLIC]))}; add _product for the code squared. "
+            f"With an inner code there is {_CONCATENATED}."
         )
     family, n, k = (match[1], int(match[2]), int(match[3])) if match else ("cyclic", 0, 0)
     known = ["field_poly"] if family.endswith("bch") else []
