@@ -51,6 +51,7 @@ def decisions(name):
     """The preset `name`, and a byte for the word that it decides on each of some hard frames."""
     is_product = "exchange" in pabp.decoders.catalog.preset(name)
     code = pabp.get_code("ebch16_11_product" if is_product else "rs15_11")
+    code = pabp.ConcatenatedCode(code) if name.startswith("viterbi") else code
     llr = FrameSource(code, Channel(), 0, 1.0).draw(0, 32 if is_product else 128).llr
     decoder = pabp.get_decoder(name, code)
     words = decoder(torch.as_tensor(llr)).bits.numpy()

@@ -53,7 +53,9 @@ def get_code(
     if not isinstance(name, str):
         raise ValueError(f"A code's name is text such as 'rs31_25', not {name!r}.")
     if name == _CONCATENATED:
-        return arranged(_concatenated(**options), punctured, message_positions)
+        if punctured:
+            raise ValueError(f"{name} cannot be punctured: only the inner rate 1/2 is supported.")
+        return arranged(_concatenated(**options), None, message_positions)
     component = name.removesuffix("_product")
     code = _standard(component, options) if component in STANDARDS else _named(component, options)
     whole = code if component == name else ProductCode(code, code)

@@ -27,6 +27,8 @@ class ProductCode(Code):
                 raise ValueError(
                     f"{name} must be a code such as get_code('rs15_11'), not {code!r}."
                 )
+            if code.offset.any():
+                raise ValueError(f"A product needs linear codes, but {code.name} is affine.")
         if rows.symbol_bits != columns.symbol_bits:
             raise ValueError(
                 f"The codes of a product need the same symbol size, but {rows.name} has "

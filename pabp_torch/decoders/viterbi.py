@@ -32,7 +32,7 @@ def viterbi(inner: InnerCode, llr: np.ndarray) -> np.ndarray:
 
 
 def evidence(inner: InnerCode, llr: np.ndarray) -> np.ndarray:
-    """The log-likelihood [...] of a random path for `llr` [..., 2 * steps], over random symbols'."""
+    """The log-likelihood [...] that `llr` [..., 2 * steps] is a path, over that of noise."""
     *batch, steps = *llr.shape[:-1], llr.shape[-1] // 2
     trellis, pins, logs = _trellis(inner, FREE), np.full(steps, FREE, np.int8), np.empty(batch)
     for index in np.ndindex(*batch):
