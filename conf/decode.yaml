@@ -16,6 +16,8 @@ output_format: auto  # auto (bits in a .npy file, else bytes), hex (a frame a li
 write: messages  # messages, or codewords: the corrected words with their parity
 report: null  # A CSV row for each frame; null is the output's name with .report.csv
 
+# bits: a soft value for each bit. symbols: log-likelihoods [frames, symbols, values], as from FSK.
+soft_input: bits
 # Raw soft values: float32, float64, int8, int16, or uint8 (offset 127.5, where 0 is a sure 0).
 # Hard symbols: bytes or hex. auto goes by the content, or by an extension such as .f32 or .s8.
 format: auto

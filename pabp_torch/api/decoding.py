@@ -11,10 +11,12 @@ from pabp_torch.codes import Code, ReedSolomon
 from pabp_torch.codes.reed_solomon import CCSDS_FIELD_POLY
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.files.soft_values import SoftFile
+from pabp_torch.files.symbol_likelihoods import SymbolFile
 from pabp_torch.recordings.decoding import COLUMNS, FileDecoder, Totals
 from pabp_torch.recordings.framing import Framer
 from pabp_torch.recordings.links.scramblers import RANDOMIZERS, Randomizer
 from pabp_torch.recordings.plausibility import looks_randomized
+from pabp_torch.recordings.symbols import SymbolFileDecoder, SymbolFramer
 from pabp_torch.recordings.writers import Outputs
 from pabp_torch.reporting.patience import SlowJobNotice, warn_if_unsuited
 from pabp_torch.simulation.ranks import choose_device
@@ -37,11 +39,18 @@ def decode_file(
 ) -> None:
     """Write the messages and the report. The keys are those of conf/decode.yaml."""
     code, place = decoder.code, choose_device(device)
-    framer = Framer(
+    by_symbols = isinstance(source, SymbolFile)
+    if by_symbols and llr_sign != "p0/p1":
+        raise ValueError(
+            "With soft_input=symbols the likeliest value is the largest; leave llr_sign out."
+        )
+    framer = (SymbolFramer if by_symbols else Framer)(
         code, interleave=interleave, bit_order=bit_order, symbol_order=symbol_order, mask=mask
     )
     whole, decoder = outputs.has_codewords, decoder.to(place).eval()
-    job = FileDecoder(decoder, scale=scale, llr_sign=llr_sign, codewords=whole, device=place)
+    job = (SymbolFileDecoder if by_symbols else FileDecoder)(
+        decoder, scale=scale, llr_sign=llr_sign, codewords=whole, device=place
+    )
     warn_if_unsuited(decoder)
     if _is_ccsds(code):
         _log.info(
@@ -69,7 +78,8 @@ def _is_ccsds(code: Code) -> bool:
 
 def _is_randomized(totals: Totals, framer: Framer) -> bool:
     period = Randomizer(**RANDOMIZERS["ccsds"]).sequence(255)
-    first = framer.frames(np.resize(period, framer.group_values), framer.code.n_bits)[0]
+    n_bits = framer.code.n_bits
+    first = framer.frames(np.resize(period, framer.interleave * n_bits), n_bits)[0]
     return looks_randomized(totals.first_words, first)
 
 
@@ -98,20 +108,21 @@ def _follow(batches: Iterator[Totals], source: SoftFile) -> Totals:
     with progress_of(source) as show:
         for totals in batches:
             is_time = show(f"{totals.frames:,} frames, {totals.valid:,} valid")
-            if is_time and not warned and (noise := _noise_warning(totals)):
+            if is_time and not warned and (noise := _noise_warning(totals, source)):
                 _log.warning(f"Warning: so far, {noise}")
                 warned = True
     return totals
 
 
-def _noise_warning(totals: Totals) -> str | None:
+def _noise_warning(totals: Totals, source: SoftFile) -> str | None:
     if totals.noise_like <= totals.frames / 2:
         return None
+    own = "scale" if isinstance(source, SymbolFile) else "llr_sign"
     return (
         f"{totals.noise_like:,} of {totals.frames:,} frames look like noise. The code, sign or bit "
-        "order is probably wrong: check code, llr_sign, bit_order, symbol_order, interleave, mask "
-        "and format, and that the file starts at a frame. If all are right, the signal is too weak "
-        "for this decoder."
+        f"order is probably wrong: check code, {own}, bit_order, symbol_order, interleave, mask, "
+        "soft_input and format, and that the file starts at a frame. If all are right, the signal "
+        "is too weak for this decoder."
     )
 
 
@@ -123,7 +134,7 @@ def _warnings(totals: Totals, source: SoftFile, framer: Framer) -> Iterator[str]
             f"the file ends with a partial {unit}, which was not decoded: "
             f"{framer.spare_values:,} of {framer.group_values:,} values{spare_bytes}."
         )
-    if noise := _noise_warning(totals):
+    if noise := _noise_warning(totals, source):
         yield noise
     elif _is_ccsds(framer.code) and _is_randomized(totals, framer):
         yield (
@@ -138,7 +149,7 @@ def _warnings(totals: Totals, source: SoftFile, framer: Framer) -> Iterator[str]
             f"{'late' if is_last else 'early'}, and then the messages are wrong although valid. "
             "Check its alignment, or let link=NAME find the frames."
         )
-    if totals.negative_values == 0:
+    if totals.negative_values == 0 and not isinstance(source, SymbolFile):
         yield (
             "no value is negative. Soft values are centred on 0: "
             "give bits as 1 - 2 * bit, and take the offset off unsigned values. "

@@ -21,6 +21,7 @@ from pabp_torch.decoders import Decoder, get_decoder
 from pabp_torch.decoders.catalog import best_preset
 from pabp_torch.files.soft_values import SoftFile
 from pabp_torch.files.source import STANDARD_STREAM
+from pabp_torch.files.symbol_likelihoods import SymbolFile
 from pabp_torch.recordings.links.link import Link, get_link
 from pabp_torch.recordings.writers import Outputs
 
@@ -57,7 +58,12 @@ def decode(cfg: DictConfig, *, implied: bool = False) -> None:
             f"Give code=NAME; the choices are {app.choices('code')}. For a receiver's stream, "
             f"give link=NAME; the choices are {', '.join(config_names('link'))}."
         )
-    source = SoftFile(
+    by_symbols = _checks.choice("soft_input", cfg.soft_input, ("bits", "symbols")) == "symbols"
+    if by_symbols and cfg.get("link") is not None:
+        raise ValueError(
+            "A link's stream holds bits; soft_input=symbols needs code= without link=."
+        )
+    source = (SymbolFile if by_symbols else SoftFile)(
         file_name("input", cfg.input),
         format=cfg.format,
         variable=text_or_none(cfg.variable),

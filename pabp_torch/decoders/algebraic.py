@@ -15,6 +15,7 @@ from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.batches import decode_batch
 from pabp_torch.decoders.inputs import inspect_values
 from pabp_torch.decoders.result import DecodeResult, from_arrays
+from pabp_torch.decoders.symbols import likeliest_llr
 from pabp_torch.kernels import algebraic as kernels
 from pabp_torch.kernels.jit.threads import Task, for_frames
 from pabp_torch.tensor import algebraic as tensor
@@ -67,6 +68,7 @@ class BerlekampMassey(Decoder):
     Only the signs of the LLRs count, and an LLR of 0 erases its symbol. Any e errors and f
     erasures with 2e + f below the designed distance are corrected. On failure `valid` is false and
     `bits` is the channel's hard decision. `llr` has the input's magnitudes and the decided signs.
+    `decode_symbols` takes each symbol's likeliest value, and erases a symbol that has several.
 
     J. L. Massey, "Shift-register synthesis and BCH decoding", IEEE Trans. Inf. Theory, 1969.
     """
@@ -115,12 +117,7 @@ class BerlekampMassey(Decoder):
         return from_arrays(**outputs)
 
     def _decode_symbols(self, costs: np.ndarray, llr: np.ndarray) -> DecodeResult:
-        """The likeliest values; a symbol that has several is erased."""
-        shifts = np.arange(self.code.symbol_bits)[::-1]
-        signs = 1 - 2 * (costs.argmin(2)[..., None] >> shifts & 1)
-        signs *= (costs == 0).sum(2, keepdims=True) == 1
-        hard = abs(llr).clip(min=SMALLEST_LLR) * signs.reshape(llr.shape).astype(np.float32)
-        return self._decode_kernel(torch.from_numpy(hard))
+        return self._decode_kernel(torch.from_numpy(likeliest_llr(costs, llr)))
 
     def _decode_tensor(self, llr: Tensor) -> DecodeResult:
         received = (llr < 0).to(torch.uint8)

@@ -15,7 +15,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pabp_torch._constants import LLR_LIMIT
+from pabp_torch._constants import LLR_LIMIT, SMALLEST_LLR
 from pabp_torch._device import holds_data, is_captured, require_branching
 from pabp_torch._limits import MAX_ENTRIES
 from pabp_torch._warn import warn
@@ -75,6 +75,29 @@ def costs_and_marginals(logs: Tensor) -> tuple[np.ndarray, np.ndarray]:
     return costs.reshape(logs.shape), llr.reshape(batch, n * bits)
 
 
+def likeliest_llr(costs: np.ndarray, llr: np.ndarray) -> np.ndarray:
+    """The marginals with the signs of the likeliest values, and 0 where a symbol has several."""
+    shifts = np.arange(llr.shape[1] // costs.shape[1])[::-1]
+    signs = 1 - 2 * (costs.argmin(2)[..., None] >> shifts & 1)
+    signs *= (costs == 0).sum(2, keepdims=True) == 1
+    return abs(llr).clip(min=SMALLEST_LLR) * signs.reshape(llr.shape).astype(np.float32)
+
+
+def check_size(code: Code) -> None:
+    n, q = getattr(code, "mother", code).n, 1 << code.symbol_bits
+    if n * q > MAX_ENTRIES:
+        raise ValueError(
+            f"{code.name} is too large for symbol likelihoods: {n:,} symbols of {q:,} values are "
+            f"beyond the limit of {MAX_ENTRIES:,} a frame. Decode the LLRs of its bits."
+        )
+
+
+def warn_of_probabilities(frame: np.ndarray) -> None:
+    within = 0 <= frame.min() < frame.max() <= 1 and (frame % 1).any()
+    if within and np.allclose(frame.sum(1), 1, atol=0.01):
+        warn("These values look like the probabilities of symbols; give their logarithms.")
+
+
 class _WithCosts(CpuKernels):
     """For one chunk, whose marginals take the way of any LLRs."""
 
@@ -119,11 +142,7 @@ def _as_log_likelihoods(values: Any, code: Code) -> Tensor:
     logs, n, q = inputs.as_tensor(values, "Log-likelihoods"), code.n, 1 << code.symbol_bits
     if logs.is_complex() or logs.dtype == torch.bool:
         raise TypeError(f"Log-likelihoods must be real numbers, not {logs.dtype}.")
-    if getattr(code, "mother", code).n * q > MAX_ENTRIES:
-        raise ValueError(
-            f"{code.name} is too large for symbol likelihoods: {n:,} symbols of {q:,} values are "
-            f"beyond the limit of {MAX_ENTRIES:,} a frame. Decode the LLRs of its bits."
-        )
+    check_size(code)
     if logs.shape[-2:] != (n, q):
         advice = " Swap the last two axes." if logs.shape[-2:] == (q, n) else ""
         if not advice and logs.shape[-1:] == (code.n_bits,):
@@ -144,7 +163,4 @@ def _inspect_values(logs: Tensor) -> None:
             f"The log-likelihoods of frame {frame} hold NaN; use -inf for an impossible value, "
             "and a constant row for an unknown symbol."
         )
-    first = inputs.as_array(logs[(0,) * (logs.ndim - 2)])
-    within = 0 <= first.min() < first.max() <= 1 and (first % 1).any()
-    if within and np.allclose(first.sum(1), 1, atol=0.01):
-        warn("These values look like probabilities; decode_symbols takes their logarithms.")
+    warn_of_probabilities(inputs.as_array(logs[(0,) * (logs.ndim - 2)]))

@@ -41,6 +41,8 @@ class FileDecoder:
     `llr_sign` or the decoder's own is "p1/p0". It writes the messages, or else the `codewords`.
     """
 
+    _unknown = "0 for an unknown bit"
+
     def __init__(
         self,
         decoder: Decoder,
@@ -58,17 +60,11 @@ class FileDecoder:
     def decode(self, source: SoftFile, framer: Framer, writer: Writer) -> Iterator[Totals]:
         """Decode and write the whole file, giving the totals so far after each batch."""
         totals = Totals(EdgeCounts(framer.interleave))
-        code = framer.code
-
-        def are_codewords(values: np.ndarray) -> np.ndarray:
-            return code.is_codeword(torch.from_numpy(self._sign * framer.words(values) < 0)).numpy()
-
-        blocks = source.blocks(code.n_bits, code.symbol_bits, framer.interleave, are_codewords)
-        for values in framer.batches(blocks):
+        for values in framer.batches(self._blocks(source, framer)):
             if np.isnan(values).any():
-                frame = totals.frames + np.isnan(values).any(1).argmax()
+                frame = totals.frames + np.argwhere(np.isnan(values))[0, 0]
                 raise ValueError(
-                    f"Frame {frame} of {source.path} holds NaN. Use 0 for an unknown bit; "
+                    f"Frame {frame} of {source.path} holds NaN. Use {self._unknown}; "
                     "for a raw file, check format."
                 )
             self._decode_batch(values, framer, writer, totals)
@@ -79,6 +75,14 @@ class FileDecoder:
                 f"with interleave={framer.interleave} needs at least {framer.group_values:,}."
             )
 
+    def _blocks(self, source: SoftFile, framer: Framer) -> Iterator[np.ndarray]:
+        code = framer.code
+
+        def are_codewords(values: np.ndarray) -> np.ndarray:
+            return code.is_codeword(torch.from_numpy(self._sign * framer.words(values) < 0)).numpy()
+
+        return source.blocks(code.n_bits, code.symbol_bits, framer.interleave, are_codewords)
+
     def _decode_batch(
         self, values: np.ndarray, framer: Framer, writer: Writer, totals: Totals
     ) -> None:
@@ -88,30 +92,40 @@ class FileDecoder:
             llr = (values * (self._sign * scales[:, None])).clip(-LLR_LIMIT, LLR_LIMIT)
         llr = llr.astype(np.float32)
         result = trial.decode(self.decoder, llr, self.device)
-        bits, valid = result.bits.numpy(), result.valid.numpy()
-        flips = corrections(llr, bits)
+        flips = corrections(llr, result.bits.numpy())
         is_noise = looks_like_noise(code, llr, flips)
-        confidence = [None] * len(llr)
-        if result.confidence is not None:
-            if self.scale is None:
-                self._decode_hard_again(llr, flips, is_noise, result)
-                flips = corrections(llr, bits)
-            confidence = result.confidence.tolist()
+        if result.confidence is not None and self.scale is None:
+            self._decode_hard_again(llr, flips, is_noise, result)
+            flips = corrections(llr, result.bits.numpy())
+        self._record(result, flips, is_noise, framer, writer, totals)
+        totals.negative_values += int((np.where(framer.mask, -values, values) < 0).sum())
+        totals.scale_sum += float(scales.sum())
+
+    def _record(
+        self,
+        result: DecodeResult,
+        flips: np.ndarray,
+        is_noise: np.ndarray,
+        framer: Framer,
+        writer: Writer,
+        totals: Totals,
+    ) -> None:
+        """Write a batch, and count it."""
+        code, bits, valid = self.decoder.code, result.bits.numpy(), result.valid.numpy()
+        confidence = [None] * len(bits) if result.confidence is None else result.confidence.tolist()
         corrected = flips.sum(1)
         columns = valid.tolist(), corrected.tolist(), result.iterations.tolist(), confidence
         written = bits if self._codewords else code.message(result.bits).numpy()
         writer.write(framer.ordered(written), zip(*columns, strict=True))
 
-        wrong = np.asarray(flips.reshape(len(llr), -1, code.symbol_bits).any(2))
+        wrong = np.asarray(flips.reshape(len(bits), -1, code.symbol_bits).any(2))
         totals.edges.add(wrong[:, ::-1] if framer.is_backwards else wrong, valid)
         if not totals.frames:
             totals.first_words = list(bits[:: framer.interleave][:_KEPT_GROUPS].copy())
-        totals.frames += len(values)
+        totals.frames += len(bits)
         totals.valid += int(valid.sum())
         totals.corrected_bits += int(corrected[valid].sum())
         totals.noise_like += int((~valid | is_noise).sum())
-        totals.negative_values += int((np.where(framer.mask, -values, values) < 0).sum())
-        totals.scale_sum += float(scales.sum())
 
     def _decode_hard_again(
         self, llr: np.ndarray, flips: np.ndarray, is_noise: np.ndarray, result: DecodeResult

@@ -30,21 +30,23 @@ class Framer:
         bit_order: str = "msb_first",
         symbol_order: str = "forward",
         mask: str | bytes | None = None,
+        frame_values: int | None = None,
     ) -> None:
+        frame_values = frame_values or code.n_bits
         self.code = code
         self.mask = _mask_bits(mask, code.n_bits)
         """As long as a word."""
-        deepest = max(1, _MAX_GROUP_VALUES // code.n_bits)
+        deepest = max(1, _MAX_GROUP_VALUES // frame_values)
         self.interleave = _checks.integer("interleave", interleave, 1, deepest)
         self.bit_order = _checks.choice("bit_order", bit_order, BIT_ORDERS)
         self.symbol_order = _checks.choice("symbol_order", symbol_order, ("forward", "reversed"))
         self.is_backwards = (bit_order == "reversed") != (symbol_order == "reversed")
-        self.group_values = self.interleave * code.n_bits
+        self.group_values = self.interleave * frame_values
         self.spare_values = 0
         """The values after the last whole group, once the stream has ended."""
 
     def batches(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        """Float64 batches [frames, n_bits], which do not depend on how the blocks were cut."""
+        """Float64 batches of `words`, which do not depend on how the blocks were cut."""
         size = max(1, _BATCH_VALUES // self.group_values) * self.group_values
         waiting = np.empty(0)
         for block in blocks:
@@ -69,9 +71,11 @@ class Framer:
         groups = values.reshape(-1, length // width, self.interleave, width)
         if self.bit_order != "msb_first":
             groups = groups[..., ::-1]
-        if self.is_backwards:
-            groups = groups[:, ::-1]
-        return groups.swapaxes(1, 2).reshape(-1, length)
+        return self._in_order(groups).reshape(-1, length)
+
+    def _in_order(self, groups: np.ndarray) -> np.ndarray:
+        """From [groups, symbols, interleave, ...] to [groups, interleave, symbols, ...]."""
+        return (groups[:, ::-1] if self.is_backwards else groups).swapaxes(1, 2)
 
     def ordered(self, words: np.ndarray) -> np.ndarray:
         """Messages or codewords [frames, bits] in the user's order of symbols."""

@@ -23,12 +23,24 @@ def corrections(llr: np.ndarray, bits: np.ndarray) -> np.ndarray:
     return np.asarray((bits != (llr < 0)) & (llr != 0))
 
 
-def looks_like_noise(code: Code, llr: np.ndarray, flips: np.ndarray) -> np.ndarray:
-    """Bool [frames], from the LLRs and the decoder's `corrections`, both [frames, n_bits]."""
+def looks_like_noise(
+    code: Code, llr: np.ndarray, flips: np.ndarray, soft_cost: np.ndarray | float = math.inf
+) -> np.ndarray:
+    """Bool [frames], from the LLRs and the decoder's `corrections`, both [frames, n_bits].
+
+    `soft_cost` [frames] is that of the words to someone who knows more than the LLRs.
+    """
     redundancy = (code.n_bits - code.k_bits) * math.log(2)
     # Erasures may use up the parity to its last bit. That leaves no evidence, and none against.
     allowance = (math.log(2) + 1e-6) * (llr == 0).any(1)
-    return description_cost(llr, flips, code.symbol_bits) >= redundancy + allowance
+    cost = np.minimum(description_cost(llr, flips, code.symbol_bits), soft_cost)
+    return np.asarray(cost >= redundancy + allowance)
+
+
+def symbol_cost(costs: np.ndarray, words: np.ndarray) -> np.ndarray:
+    """What it takes [frames] to name `words` [frames, n] to one who has `costs` [frames, n, q]."""
+    chosen = np.take_along_axis(costs, words[..., None], 2)[..., 0]
+    return (chosen + np.log(np.exp(-costs).sum(2))).sum(1)
 
 
 def description_cost(llr: np.ndarray, flips: np.ndarray, symbol_bits: int) -> np.ndarray:
