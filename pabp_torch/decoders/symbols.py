@@ -26,6 +26,7 @@ from pabp_torch.decoders.batches import decode_batch, in_chunks
 from pabp_torch.decoders.result import DecodeResult, transform, with_leading_shape
 from pabp_torch.kernels.jit.threads import Task, for_frames
 from pabp_torch.kernels.symbols import weigh_values
+from pabp_torch.tensor.modulation import bit_llrs
 
 
 def decode_symbols(decoder: Any, log_likelihoods: Any) -> DecodeResult:
@@ -39,7 +40,7 @@ def decode_symbols(decoder: Any, log_likelihoods: Any) -> DecodeResult:
         whole = torch.compiler.disable(_decode) if torch.compiler.is_compiling() else _decode
         result = whole(decoder, frames, max(elements, decoder._kernel_elements()))
     else:
-        llr = torch.cat([marginals(x) for x in frames.split(max(1, CHUNK_ELEMENTS // elements))])
+        llr = _all_marginals(frames, max(1, CHUNK_ELEMENTS // elements))
         with inputs.vouched_for():
             result = decoder(_signed_for(decoder, llr))
     return with_leading_shape(result, logs.shape[:-2])
@@ -50,12 +51,7 @@ def marginals(logs: Tensor) -> Tensor:
     logs = logs.to(torch.float64 if logs.dtype == torch.float64 else torch.float32)
     best = logs.detach().amax(-1, keepdim=True)
     logs = (logs - best).masked_fill(best.isinf() & (logs == best), 0).clamp(min=-LLR_LIMIT)
-    llr = []
-    while logs.shape[-1] > 1:
-        zero, one = logs.chunk(2, -1)
-        llr.append(zero.logsumexp(-1) - one.logsumexp(-1))
-        logs = torch.logaddexp(zero, one)
-    return torch.stack(llr, -1).flatten(1)
+    return bit_llrs(logs).flatten(1)
 
 
 def costs_and_marginals(logs: Tensor) -> tuple[np.ndarray, np.ndarray]:
@@ -126,6 +122,14 @@ def _decode(decoder: Any, frames: Tensor, elements: int) -> DecodeResult:
 
     result = in_chunks(decode_chunk, frames, max(1, CHUNK_ELEMENTS // elements), on_arrays=True)
     return result if frames.is_cpu else transform(result, partial(Tensor.to, device=frames.device))
+
+
+def _all_marginals(frames: Tensor, size: int) -> Tensor:
+    """Where it can, without torch; inputs.py says why."""
+    call, chunks = Call.on(frames), frames.split(size)
+    if call.is_plain and frames.is_cpu and not call.float64:
+        return torch.from_numpy(np.concatenate([costs_and_marginals(x)[1] for x in chunks]))
+    return torch.cat([marginals(x) for x in chunks])
 
 
 def _signed_for(decoder: Any, llr: Any) -> Any:

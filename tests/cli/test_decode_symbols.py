@@ -77,7 +77,8 @@ def test_the_layout_keys_mean_what_they_do_for_bits(run):
 def test_noise_and_probabilities_get_a_warning(run):
     noise = 3 * np.random.default_rng(0).normal(size=(20, 15, 16))
     assert "look like noise" in run(noise.ravel(), "wrapped=true", "decoder=gmd")
-    assert "probabilities" in run(torch.tensor(LOGS).softmax(-1).numpy())
+    with pytest.warns(UserWarning, match="probabilities"):
+        run(torch.tensor(LOGS).softmax(-1).numpy())
 
 
 @pytest.mark.parametrize(
