@@ -1,32 +1,27 @@
-"""Measured curves from result files, and the reference curves that go with them."""
+"""Measured curves, from the results of sweeps and from published tables."""
 
+import functools
 import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from pabp_torch.analysis import bounds, poltyrev
-from pabp_torch.analysis.gain import Sample
+from pabp_torch.analysis.gain import Sample, counted
+from pabp_torch.analysis.published import is_published, published_rows, read_published
+from pabp_torch.analysis.setting import Setting, setting_of
 from pabp_torch.decoders.result import WORK_COUNTERS
 from pabp_torch.simulation.archive import ARCHIVE_PREFIX
-from pabp_torch.simulation.channel import CHANNELS
+from pabp_torch.simulation.channel import Bursts
 from pabp_torch.simulation.counts import binomial_interval
 from pabp_torch.simulation.results import RESULTS_FILE, Row, checked_row, is_weighted, read_results
 
 ERROR_RATES = ("fer", "ber", "codeword_ber")
 METRICS = (*ERROR_RATES, "iterations", "work", *WORK_COUNTERS)
-REFERENCES = {
-    "hard": "Hard decision",
-    "ml": "ML lower bound",
-    "normal": "Normal approximation",
-    "poltyrev": "ML upper bound",
-    "poltyrev_hard": "Hard ML upper bound",
-}
-USUAL_REFERENCES = ("hard", "ml", "normal")
-_CURVE_COLUMNS = ("code", "decoder", "revision", "label", "channel", "llr_bits", "seed", "sampler")
+_CURVE_COLUMNS = (
+    *("code", "n_bits", "decoder", "revision", "label", "seed", "sampler"),
+    *("channel", "modulation", "soft_input", "llr_bits", "llr_limit", *Bursts._fields),
+)
 
 _log = logging.getLogger(__name__)
 
@@ -36,7 +31,12 @@ class Curve:
     """The rows of one decoder on one code and channel, by ascending Eb/N0."""
 
     rows: list[Row]
-    folder: Path | None = None
+    file: Path | None = None
+
+    @property
+    def folder(self) -> Path | None:
+        """What a user would name it by: a sweep's folder, or any other file itself."""
+        return self.file.parent if self.file and self.file.name == RESULTS_FILE else self.file
 
     @property
     def label(self) -> str:
@@ -44,7 +44,7 @@ class Curve:
 
     @property
     def decoder(self) -> str:
-        return self.rows[0]["decoder"]
+        return self.rows[0].get("decoder", "")
 
     @property
     def revision(self) -> int:
@@ -57,27 +57,26 @@ class Curve:
 
     @property
     def weighted(self) -> bool:
-        return is_weighted(self.rows[0])
+        return bool(self.decoder) and is_weighted(self.rows[0])
 
-    @property
-    def code(self) -> str:
-        return self.rows[0]["code"]
-
-    @property
-    def channel(self) -> str:
-        return self.rows[0].get("channel", "awgn")
-
-    @property
-    def setting(self) -> str:
-        """The code and channel: curves of one setting can be compared."""
-        return self.code + ("" if self.channel == "awgn" else f", {self.channel}")
+    @functools.cached_property
+    def setting(self) -> Setting | None:
+        """None for a published curve."""
+        return setting_of(self.rows[0]) if self.decoder else None
 
     def samples(self, metric: str) -> list[Sample]:
         """The points that have `metric`; only error rates have intervals of any width."""
+        return [_sample(row, value) for row in self.rows if (value := _measure(row, metric))]
+
+    def ml_errors(self) -> list[Sample]:
+        """The rate of errors that ML decoding would have made too, where it was measured."""
+        if not self.weighted:
+            rows = [row for row in self.rows if 0 < row.get("ml_errors", 0) <= row["frames"]]
+            return [counted(x["ebn0_db"], int(x["ml_errors"]), int(x["frames"])) for x in rows]
+        # ML errors can be too small a part of a reliable point to be measured well themselves.
+        samples = [sample for sample in self.samples("ml_fer") if sample.reliable]
         return [
-            Sample(row["ebn0_db"], *value, reliable=bool(row.get("reliable", True)))
-            for row in self.rows
-            if (value := _measure(row, metric))
+            sample._replace(errors=0, frames=0) for sample in samples if sample.y < 2 * sample.low
         ]
 
 
@@ -97,56 +96,19 @@ def find_curves(paths: Iterable[Path]) -> list[Curve]:
     return [curve for file in files.values() for curve in _read_curves(file)]
 
 
-def curves_of(rows: Iterable[Mapping[str, Any]], folder: Path | None = None) -> list[Curve]:
+def curves_of(rows: Iterable[Mapping[str, Any]]) -> list[Curve]:
     """The curves that `rows` make up, in the order in which they first appear."""
+    given = [{name: value for name, value in row.items() if value is not None} for row in rows]
+    if given and all(map(is_published, given)):
+        return _grouped(published_rows(given))
+    return _grouped(map(checked_row, given))
+
+
+def _grouped(rows: Iterable[Row], file: Path | None = None) -> list[Curve]:
     groups: dict[tuple[object, ...], list[Row]] = {}
-    for given in rows:
-        row = checked_row({name: value for name, value in given.items() if value is not None})
+    for row in rows:
         groups.setdefault(tuple(map(row.get, _CURVE_COLUMNS)), []).append(row)
-    return [Curve(sorted(own, key=lambda row: row["ebn0_db"]), folder) for own in groups.values()]
-
-
-def reference(name: str, curves: list[Curve], metric: str) -> list[Sample]:
-    """The reference `name` for curves of one setting; empty where it does not apply."""
-    rows = [row for curve in curves for row in curve.rows]
-    channel = curves[0].channel
-    if channel not in CHANNELS:  # Of a user's channel we know neither the law nor the true LLRs.
-        return []
-    if name == "ml":
-        return _ml_bound(rows) if metric == "fer" else []
-    row, measured = rows[0], [row["ebn0_db"] for row in rows]
-    if not {"n_bits", "k_bits", "symbol_bits"} <= row.keys():
-        return []
-    # Far enough to both sides for a gain to be read off; a figure shows what fits its axes.
-    levels = np.arange(min(measured) - 4, max(measured) + 10, 0.05)
-    n_bits, k_bits = int(row["n_bits"]), int(row["k_bits"])
-    fading = channel == "rayleigh"
-    if name == "normal" and metric == "fer" and channel == "bsc":
-        rates = bounds.bsc_normal_approximation(levels, n_bits=n_bits, k_bits=k_bits)
-    elif name == "normal" and metric == "fer":
-        rates = bounds.normal_approximation(levels, n_bits=n_bits, k_bits=k_bits, fading=fading)
-    elif name.startswith("poltyrev") and metric in ERROR_RATES and not fading:
-        spectrum = poltyrev.spectrum_by_name(row["code"], n_bits, k_bits)
-        if spectrum is None:
-            _log.warning("%s has no bound %s: its weight spectrum is not known.", row["code"], name)
-            return []
-        soft = name == "poltyrev" and channel != "bsc"
-        bound = poltyrev.tangential_sphere if soft else poltyrev.hard_sphere
-        rates = bound(
-            levels, spectrum if metric == "fer" else poltyrev.by_bits(spectrum), k_bits / n_bits
-        )
-    elif name == "hard" and metric in ERROR_RATES and "distance" in row:
-        rates = bounds.hard_decision_rates(
-            levels,
-            n_bits=n_bits,
-            k_bits=k_bits,
-            symbol_bits=int(row["symbol_bits"]),
-            distance=int(row["distance"]),
-            fading=fading,
-        )[0 if metric == "fer" else 1]
-    else:
-        return []
-    return [Sample(x, y, y, y) for x, y in zip(levels, rates, strict=True) if y > 0]
+    return [Curve(sorted(own, key=lambda row: row["ebn0_db"]), file) for own in groups.values()]
 
 
 def _current_files(folder: Path) -> list[Path]:
@@ -158,18 +120,28 @@ def _current_files(folder: Path) -> list[Path]:
 
 
 def _read_curves(path: Path) -> list[Curve]:
-    if not (curves := curves_of(read_results(path), path.parent)):
+    try:
+        rows = read_results(path)
+    except ValueError:
+        # A sweep's own file is damaged or too new, and must not pass for a published one.
+        with path.open("rb") as file:
+            if b"format_version" in file.read(4096).replace(b"\0", b""):
+                raise
+        return _grouped(read_published(path), path)
+    if not rows:
         raise ValueError(f"{path} holds no results.")
-    return curves
+    return _grouped(rows, path)
 
 
-def _share(events: float, frames: float) -> tuple[float, float, float]:
-    return events / frames, *binomial_interval(events, frames)
+def _sample(row: Row, value: tuple[float, float, float]) -> Sample:
+    counts = int(row.get("frame_errors", 0)), int(row.get("frames", 0))
+    return Sample(row["ebn0_db"], *value, bool(row.get("reliable", True)), *counts)
 
 
 def _measure(row: Row, metric: str) -> tuple[float, float, float] | None:
-    if metric == "fer" and not is_weighted(row):
-        return _share(row["frame_errors"], row["frames"])
+    if metric == "fer" and "decoder" in row and not is_weighted(row):
+        errors, frames = row["frame_errors"], row["frames"]
+        return errors / frames, *binomial_interval(errors, frames)
     if metric in (*ERROR_RATES, "ml_fer"):
         if metric not in row:
             return None
@@ -180,17 +152,3 @@ def _measure(row: Row, metric: str) -> tuple[float, float, float] | None:
         return None
     total = sum(row[name] for name in names)
     return total, total, total
-
-
-def _ml_bound(rows: list[Row]) -> list[Sample]:
-    """At each Eb/N0, the bound of the run that proves the most: not merely the luckiest run."""
-    samples = [
-        Sample(row["ebn0_db"], *_share(row["ml_errors"], row["frames"]))
-        for row in rows
-        if row.get("ml_errors") and not is_weighted(row)
-    ]
-    # ML errors can be too small a part of a reliable point to be measured well themselves.
-    weighted = [(row["ebn0_db"], _measure(row, "ml_fer")) for row in rows if row.get("reliable")]
-    samples += [Sample(x, *rate) for x, rate in weighted if rate and rate[0] < 2 * rate[1]]
-    best = {sample.x: sample for sample in sorted(samples, key=lambda sample: sample.low)}
-    return sorted(best.values())

@@ -5,6 +5,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from pabp_torch.simulation.counts import binomial_interval
+
 
 class Sample(NamedTuple):
     """A point of a curve, such as an error rate `y` at Eb/N0 `x`, and the 95 % interval of `y`."""
@@ -15,6 +17,13 @@ class Sample(NamedTuple):
     high: float
     reliable: bool = True
     """False where importance sampling cannot vouch for the interval."""
+    errors: int = 0
+    frames: int = 0
+    """The wrong frames and all frames behind it; 0 where nothing was counted."""
+
+
+def counted(x: float, errors: int, frames: int) -> Sample:
+    return Sample(x, errors / frames, *binomial_interval(errors, frames), True, errors, frames)
 
 
 class Estimate(NamedTuple):

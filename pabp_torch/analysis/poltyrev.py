@@ -8,14 +8,13 @@ IEEE Trans. Inf. Theory, 1994.
 """
 
 import functools
-import re
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from pabp_torch.codes import AlgebraicCode, Code, ProductCode, get_code
+from pabp_torch.analysis.finite_length import over_flips
+from pabp_torch.analysis.setting import code_named
+from pabp_torch.codes import AlgebraicCode, ProductCode
 from pabp_torch.codes.spectrum import log_binomial, log_spectrum, product_spectrum
 
 MAX_BITS = 8192
@@ -26,33 +25,14 @@ _SLOPES, _RADII = 600, 150
 @functools.lru_cache(maxsize=8)
 def spectrum_by_name(name: str, n_bits: int, k_bits: int) -> np.ndarray | None:
     """That of the RS, BCH or product code of this name and size; None for any other code."""
-    if n_bits > MAX_BITS:
-        return None
-    try:
-        code: Code = functools.reduce(ProductCode, map(_code_named, name.split("_x_")))
-    except ValueError:
-        return None
-    if (code.n_bits, code.k_bits) != (n_bits, k_bits):
+    code = code_named(name) if n_bits <= MAX_BITS else None
+    if code is None or (code.n_bits, code.k_bits) != (n_bits, k_bits):
         return None
     if isinstance(code, ProductCode):
         fits = code.n_bits * code.columns.rate <= _MAX_PRODUCT_MESSAGE
         plain = isinstance(code.rows, AlgebraicCode) and isinstance(code.columns, AlgebraicCode)
         return product_spectrum(code) if fits and plain else None
     return log_spectrum(code, n_bits)
-
-
-def _code_named(name: str) -> Code:
-    """The code that calls itself `name`, which spells out its unusual options."""
-    readers: dict[str, tuple[str, Callable[[str], object]]] = {
-        "poly": ("field_poly", functools.partial(int, base=16)),
-        "root": ("first_root", int),
-        "step": ("root_step", int),
-        "dual": ("basis", lambda _: "dual"),
-        "conventional": ("basis", lambda _: "polynomial"),
-    }
-    suffix = re.compile(rf"_({'|'.join(readers)})([0-9a-f]*)")
-    options: Any = {readers[key][0]: readers[key][1](value) for key, value in suffix.findall(name)}
-    return get_code(suffix.sub("", name), **options)
 
 
 def by_bits(spectrum: np.ndarray) -> np.ndarray:
@@ -102,10 +82,7 @@ def hard_sphere(ebn0_db: np.ndarray, spectrum: np.ndarray, rate: float) -> np.nd
         lost[errors] = np.exp(min(special.logsumexp(logs) - log_binomial(n, errors), 0))
         if lost[errors] == 1:
             break
-    flip = special.ndtr(-np.sqrt(2 * rate * 10 ** (ebn0_db / 10)))[:, None]
-    counts = np.arange(n + 1)
-    logs = log_binomial(n, counts) + special.xlogy(counts, flip) + (n - counts) * np.log1p(-flip)
-    return np.exp(logs) @ lost
+    return over_flips(rate * 10 ** (ebn0_db / 10), lost)
 
 
 def _log_cap(cosine: np.ndarray, n: int) -> np.ndarray:

@@ -29,17 +29,23 @@ def main() -> None:
 
 
 def _plot(cfg: DictConfig, folders: list[str]) -> None:
-    output = file_name("output", cfg.output)
     inputs = [user_path(name) for name in [*folders, *_listed(cfg.input)]]
+    outputs = cfg.output if isinstance(cfg.output, ListConfig) and cfg.output else [cfg.output]
     compare_sweeps(
         inputs or [Path(app.DEFAULT_ROOT)],
-        output / "comparison" if output.is_dir() or cfg.output.endswith("/") else output,
+        [_output(name) for name in outputs],
         metrics=_listed(cfg.metrics),
         bounds=_listed(cfg.bounds),
         title=text_or_none(cfg.title),
         target=cfg.target,
         baseline=text_or_none(cfg.baseline),
+        **{key: cfg[key] for key in ("size", "font_size", "font", "multiplicity", "kv_frames")},
     )
+
+
+def _output(name: str) -> Path:
+    path = file_name("output", name)
+    return path / "comparison" if path.is_dir() or name.endswith("/") else path
 
 
 def _listed(value: object) -> list[str]:

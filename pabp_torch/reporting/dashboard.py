@@ -1,7 +1,9 @@
 """A sweep in TensorBoard, and its curve as an image."""
 
 import contextlib
+import itertools
 import math
+import os
 from pathlib import Path
 
 import filelock
@@ -11,17 +13,20 @@ from pabp_torch.analysis.curves import ERROR_RATES, find_curves
 from pabp_torch.decoders.result import WORK_COUNTERS
 from pabp_torch.reporting import comparison
 from pabp_torch.reporting.events import Events
-from pabp_torch.reporting.figures import as_file, card
+from pabp_torch.reporting.figures import as_file, card, draw
+from pabp_torch.reporting.labels import by_setting, common_title
+from pabp_torch.reporting.panels import Page
 from pabp_torch.simulation.archive import EVENTS_KIND, FIGURE_FILE
 from pabp_torch.simulation.folder import SweepFolder
 from pabp_torch.simulation.monte_carlo import Point
-from pabp_torch.simulation.results import RESULTS_FILE, Row
+from pabp_torch.simulation.results import RESULTS_FILE, Row, read_results
+from pabp_torch.simulation.state import STATE_FILE
 
 # TensorBoard opens the first two groups of tags in the order of ASCII. Its charts are smoothed and
 # cropped unless the user says otherwise, so capitals put the figures and histograms before them.
 _GROUP_TAG, _FIGURE_TAG = "All_runs/fer", "Each_run/fer"
-_GROUP_FILE = ".group"
-_BOUNDS = ("hard", "ml")
+_BOUNDS = ("hard", "ml", comparison.FOR_SYMBOLS)
+_MOST_CURVES = 16
 
 # Steps are integers, so they are Eb/N0 in thousandths of a decibel.
 _AXIS = "vs_EbN0_millidB"
@@ -30,22 +35,56 @@ _COSTS = ("mean_iterations", "frames_per_second", *(f"mean_{name}" for name in W
 
 def draw_curve(folder: SweepFolder) -> None:
     """Draw the saved results."""
-    figure = comparison.figure(find_curves([folder.path / RESULTS_FILE]), ["fer"], _BOUNDS)
+    curves = find_curves([folder.path / RESULTS_FILE])
+    figure = draw(Page([comparison.panel(curves, "fer", _BOUNDS)], common_title(curves)))
     with atomic_write(folder.path / FIGURE_FILE) as file:
-        file.write(as_file(figure, "png"))
+        file.write(as_file(figure, "png", dpi=250))
 
 
-def draw_group(folder: Path, group: str) -> None:
-    """Enter the sweep in `folder` into `group`, and draw that in the events of the folder above."""
-    with atomic_write(folder / _GROUP_FILE) as file:
-        file.write(group.encode())
-    root, events = folder.parent, Events("pabp-group")
+def has_neighbours(folder: Path) -> bool:
+    """Whether the folder above holds other sweeps of the code that was swept in `folder`."""
+    own = _absolute(folder) / RESULTS_FILE
+    return any(own in files and len(files) > 1 for files in _sweeps(own.parent.parent).values())
+
+
+def draw_group(folder: Path, *, even_alone: bool) -> None:
+    """Draw the sweep in `folder` and its neighbours in the events of the folder above.
+
+    Each code there has one figure, and keeps the tag that it got first.
+    """
+    own, events = _absolute(folder) / RESULTS_FILE, Events("pabp-group")
+    root = own.parent.parent
+    if not (even_alone or has_neighbours(folder)):  # The folder above may be none of our business.
+        return
     # Other jobs write here too. Trouble with their files must not end this one.
     with contextlib.suppress(OSError, ValueError), filelock.FileLock(root / ".group.lock", 30):
-        marks = sorted(root.glob(f"*/{_GROUP_FILE}"))
-        files = [x.with_name(RESULTS_FILE) for x in marks if x.read_bytes() == group.encode()]
-        events.image(_GROUP_TAG, _card([file for file in files if file.exists()]))
+        sweeps = _sweeps(root)
+        images = {code: x for code, x in events.saved_images(root).items() if code in sweeps}
+        for code, files in sweeps.items():
+            if own in files or (code not in images and len(files) > 1):
+                tags = (f"{_GROUP_TAG}_{n}".removesuffix("_1") for n in itertools.count(1))
+                free = next(tag for tag in tags if tag not in dict(images.values()))
+                images[code] = images.get(code, (free,))[0], _card(files)
+        for code, (tag, png) in images.items():
+            events.image(tag, png, subject=code)
         events.write(root)
+
+
+def _absolute(folder: Path) -> Path:
+    """Without "..", but a link to a sweep's folder is still beside the link's neighbours."""
+    return Path(os.path.abspath(folder))  # noqa: PTH100
+
+
+def _sweeps(root: Path) -> dict[str, list[Path]]:
+    """By code, the results in the folders of `root` that can be read."""
+    sweeps: dict[str, list[Path]] = {}
+    with contextlib.suppress(OSError):
+        for folder in sorted(root.iterdir()):
+            with contextlib.suppress(OSError, ValueError, IndexError):
+                if (folder / STATE_FILE).is_file():
+                    code = read_results(folder / RESULTS_FILE)[0]["code"]
+                    sweeps.setdefault(code, []).append(folder / RESULTS_FILE)
+    return sweeps
 
 
 def write_events(folder: SweepFolder, config: str) -> None:
@@ -58,8 +97,14 @@ def write_events(folder: SweepFolder, config: str) -> None:
 
 
 def _card(results: list[Path]) -> bytes:
-    curves = find_curves(results)
-    return card(comparison.panel(curves, "fer", _BOUNDS), title=comparison.common_title(curves))
+    latest = sorted(results, key=lambda file: file.stat().st_mtime)[-_MOST_CURVES:]
+    curves = find_curves(sorted(latest))
+    title = common_title(curves)
+    if len(latest) < len(results):
+        title += f": the latest {len(latest)} of {len(results)}"
+    # The bounds of several settings would crowd the curves out of so small a figure.
+    bounds = _BOUNDS if len(by_setting(curves)) == 1 else ()
+    return card(comparison.panel(curves, "fer", bounds), title=title)
 
 
 def _add_point(events: Events, point: Point, row: Row) -> None:

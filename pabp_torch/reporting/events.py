@@ -5,12 +5,14 @@ twice. They are not deleted at once, because TensorBoard's Python loader stalls 
 that it is reading goes away.
 """
 
+import contextlib
 import struct
 import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from google.protobuf.message import DecodeError
 from tensorboard.compat.proto import event_pb2, summary_pb2, tensor_pb2, types_pb2
 from tensorboard.summary.writer.record_writer import RecordWriter
 
@@ -44,16 +46,33 @@ class Events:
             )
         }
 
-    def image(self, tag: str, png: bytes) -> None:
+    def image(self, tag: str, png: bytes, subject: str = "") -> None:
+        """TensorBoard ignores `subject`, which is for `saved_images`."""
         width, height = struct.unpack_from(">II", png, offset=16)
         self._values[tag, 0] = {
+            "node_name": subject,
             "image": {
                 "width": width,
                 "height": height,
                 "colorspace": 4,
                 "encoded_image_string": png,
-            }
+            },
         }
+
+    def saved_images(self, folder: Path) -> dict[str, tuple[str, bytes]]:
+        """By subject, the tags and PNGs of the last write to `folder`."""
+        images = {}
+        data = b"".join(x.read_bytes() for x in folder.glob(f"events.out.tfevents.*.{self._kind}"))
+        with contextlib.suppress(struct.error, DecodeError):
+            while data:  # A record is its length, a checksum, the event and another checksum.
+                (length,) = struct.unpack_from("<Q", data)
+                event, data = (
+                    event_pb2.Event.FromString(data[12 : 12 + length]),
+                    data[16 + length :],
+                )
+                for value in event.summary.value:
+                    images[value.node_name] = value.tag, value.image.encoded_image_string
+        return images
 
     def text(self, tag: str, text: str) -> None:
         """Shown as it is: the indent makes it a block of code in Markdown."""

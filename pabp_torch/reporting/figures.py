@@ -1,107 +1,157 @@
-"""Figures of curves with intervals, one panel for each quantity."""
+"""Panels drawn by matplotlib: for print, into a user's axes, and as a card of the dashboard."""
 
 import io
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import matplotlib
-from matplotlib import ticker
+import numpy as np
+from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
+from matplotlib.textpath import text_to_path
 
-from pabp_torch.analysis.gain import Sample
+from pabp_torch.reporting.panels import NOTES, Look, Page, Panel, legend_of
 
 FORMATS = ("pdf", "png", "svg")
 
-# Okabe and Ito's colours stay apart for colour-blind readers; the markers do so in grey print.
-_COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_MARKERS = "os^DPX*<>h"
-_DASHES = {
-    "hard": "--",
-    "ml": "-.",
-    "normal": ":",
-    "poltyrev": "-",
-    "poltyrev_hard": (0, (6, 2, 1, 2, 1, 2)),
-}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_NO_ERRORS = "No errors: upper bound"
-_LEFT_OUT = "No errors: no BER drawn"
-_UNRELIABLE = "Not reliable: may be far too low"
-_PANEL_INCHES = (5.6, 4.2)
-_LEGEND_INCHES = {"letter": 0.072, "handle": 0.6, "row": 0.2}
+_FALLBACK_FONT = "DejaVu Sans"
 _STYLE: Any = {
-    # Labels are the user's text, and the mathtext parser is slow to start.
-    "text.parse_math": False,
     "text.usetex": False,
     "axes.formatter.use_mathtext": False,
+    "axes.linewidth": 0.6,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    "savefig.dpi": 300,
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
+    "ps.fonttype": 42,
 }
+# Lengths are in units of the font size.
+_LEGEND: Any = {
+    "handlelength": 1.8,
+    "handletextpad": 0.4,
+    "columnspacing": 0.9,
+    "labelspacing": 0.3,
+}
+_LEGEND_ROW = 1.36
+_LEFT, _RIGHT, _BELOW, _ABOVE, _TITLE = 4.9, 0.7, 3.5, 0.8, 1.2
+_ASPECT = 0.72
 
 
-@dataclass(frozen=True)
-class Line:
-    label: str
-    samples: Sequence[Sample]
-    style: int = 0
-    """Lines of one style look alike in all panels."""
-    reference: str | None = None
-    """The kind of bound that this is. A bound has no markers, and does not widen the axes."""
+class Layout(NamedTuple):
+    """In inches."""
 
-
-@dataclass(frozen=True)
-class Panel:
-    quantity: str
-    lines: list[Line] = field(default_factory=list)
-    logarithmic: bool = False
-    across: str = "Eb/N0 (dB)"
-    shows_bounds: bool = True
-    """Whether a logarithmic panel draws a sample of zero at its upper bound, or not at all."""
+    width: float
+    height: float
+    boxes: list[tuple[float, float, float, float]]
+    """For each panel its left, bottom, width and height."""
+    labels: list[str]
+    """The legend's, broken into lines."""
+    legend_columns: int
+    legend_top: float
 
 
 class _Figure(Figure):
-    """Keeps our style when a user saves it, and shows in a notebook without pyplot."""
+    """Keeps its style when a user saves it, and shows in a notebook without pyplot."""
+
+    style = _STYLE
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        with matplotlib.rc_context(_STYLE):
+        with matplotlib.rc_context(self.style):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
         return as_file(self, "png")
 
 
-def as_file(figure: Figure, kind: str, dpi: int = 120) -> bytes:
+def as_file(figure: Figure, kind: str, dpi: int = 200) -> bytes:
     """The figure as a file of `kind`, one of FORMATS."""
     file = io.BytesIO()
     figure.savefig(file, format=kind, dpi=dpi)
     return file.getvalue()
 
 
-def draw(panels: Sequence[Panel], *, title: str) -> Figure:
-    """The panels side by side, with their legend below, where it can cover no curve."""
-    columns = 2 if len(panels) == 4 else min(len(panels), 3)
-    rows = math.ceil(len(panels) / columns)
-    width, height = _PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows
-    with matplotlib.rc_context(_STYLE):
-        figure = _Figure()
-        handles: dict[str, Any] = {}
-        for number, panel in enumerate(panels, start=1):
-            handles |= _draw(figure.add_subplot(rows, columns, number), panel)
-        legend_height = _add_legend(figure, handles, width)
-        height += legend_height
-        figure.set_size_inches(width, height)
-        # Fixed margins: a layout engine would draw everything twice.
-        figure.subplots_adjust(
-            left=0.85 / width,
-            right=1 - 0.15 / width,
-            bottom=(0.55 + legend_height) / height,
-            top=1 - (0.4 if title else 0.15) / height,
-            wspace=0.22,
+def checked_font(font: object) -> str:
+    installed = sorted({each.name for each in font_manager.fontManager.ttflist})
+    for name in ("serif", "sans-serif", "monospace", *installed):
+        if isinstance(font, str) and font.lower() == name.lower():
+            return name
+    raise ValueError(
+        f"There is no font {font!r}; give serif, sans-serif or an installed family, such as "
+        "STIXGeneral, which looks like Times."
+    )
+
+
+def layout(page: Page) -> Layout:
+    """Fixed margins: a layout engine would draw everything twice."""
+    (rows, columns), width, em = page.grid, page.width, page.font_size / 72
+    labels, legend_columns = _legend_columns(list(legend_of(page.panels)), page)
+    parts = np.array_split([1 + label.count("\n") for label in labels], legend_columns)
+    legend = em * (_LEGEND_ROW * max(map(sum, parts)) + 0.4)
+    title = em * _TITLE * len(_broken(page.title, page, width / em - 2 * _LEFT).splitlines())
+    across = width / columns - em * (_LEFT + _RIGHT)
+    margins = legend + title + rows * em * (_BELOW + _ABOVE)
+    height = page.size[1] if page.size else margins + rows * _ASPECT * across
+    up = (height - margins) / rows
+    if min(across, up) < 3 * em:
+        raise ValueError(
+            f"{width:g} by {height:.3g} inches leave no room for the curves beside their labels; "
+            "give a larger size or a smaller font_size."
         )
-        figure.suptitle(title, y=1 - 0.1 / height)
+    boxes = []
+    for row, column in (divmod(place, columns) for place in range(len(page.panels))):
+        bottom = legend + em * _BELOW + (rows - 1 - row) * (up + em * (_BELOW + _ABOVE))
+        boxes.append((column * width / columns + em * _LEFT, bottom, across, up))
+    return Layout(width, height, boxes, labels, legend_columns, legend)
+
+
+def draw(page: Page) -> Figure:
+    width, height, boxes, labels, legend_columns, _ = layout(page)
+    size, em = page.font_size, page.font_size / 72
+    style = _STYLE | {"font.family": _families(page), "font.size": size}
+    style |= dict.fromkeys(["axes.labelsize", "xtick.labelsize", "ytick.labelsize"], size)
+    with matplotlib.rc_context(style):
+        figure = _Figure((width, height))
+        figure.style = style
+        for place, (panel, box) in enumerate(zip(page.panels, boxes, strict=True), start=1):
+            axes = figure.add_subplot(*page.grid, place)
+            axes.set_position(tuple(np.divide(box, 2 * [width, height])))
+            axes.tick_params(labelsize=size, labelfontfamily=_families(page), pad=0.3 * size)
+            _draw(axes, panel, scale=size / 8, quick=page.font is None)
+        handles = [_line(look, size / 8) for look in legend_of(page.panels).values()]
+        place_of: Any = {"loc": "lower center", "borderaxespad": 0, "borderpad": 0.3}
+        _legend(figure, handles, labels, ncols=legend_columns, fontsize=size, **place_of)
+        figure.suptitle(
+            _broken(page.title, page, width / em - 2 * _LEFT),
+            x=0.5 + em * (_LEFT - _RIGHT) / 2 / width,
+            y=1 - 0.4 * em / height,
+            fontsize=size,
+            parse_math=False,
+        )
     return figure
+
+
+def draw_into(axes: Axes, panel: Panel, title: str) -> None:
+    """In the user's style. What the axes hold already stays in view, and in the legend."""
+    before = axes.viewLim.frozen() if axes.has_data() else None
+    _draw(axes, panel, scale=1, quick=False)
+    if before is not None:
+        view = panel.view()
+        bottom = before.ymin if before.ymin > 0 or not panel.logarithmic else axes.dataLim.minposy
+        axes.set_xlim(min(view.left, before.xmin), max(view.right, before.xmax))
+        axes.set_ylim(min(view.bottom, bottom), max(view.top, before.ymax))
+    handles, labels = axes.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    entries |= {label: _line(look, 1) for label, look in legend_of([panel]).items()}
+    order = sorted(entries, key=lambda label: label in NOTES)
+    _legend(axes, [entries[label] for label in order], order, frameon=True)
+    if title:
+        axes.set_title(title, parse_math=False)
 
 
 def card(panel: Panel, *, title: str) -> bytes:
@@ -109,99 +159,104 @@ def card(panel: Panel, *, title: str) -> bytes:
     with matplotlib.rc_context(_STYLE | {"font.size": 9}):
         figure = Figure()
         axes = figure.add_subplot()
-        handles = _draw(axes, panel)
-        labels = [textwrap.fill(label, 18) for label in _in_order(handles)]
+        _draw(axes, panel, scale=1.2, quick=True)
+        looks = legend_of([panel])
+        labels = [textwrap.fill(label, 18, max_lines=5) for label in looks]
         # A long legend needs a larger figure, which the card then shrinks.
-        scale = max(1, sum(1.4 + label.count("\n") for label in labels) / 14)
+        scale = max(1, sum(1.3 + label.count("\n") for label in labels) / 14)
         width, height = 4.2 * scale, 2.12 * scale
         figure.set_size_inches(width, height)
         figure.subplots_adjust(0.58 / width, 0.42 / height, 1 - 1.55 / width, 1 - 0.2 / height)
-        axes.set_title(title, fontsize=9, pad=3)
-        entries = [handles[label] for label in _in_order(handles)]
-        style: Any = {"fontsize": 8, "frameon": False, "handlelength": 1.5, "borderaxespad": 0}
-        axes.legend(entries, labels, loc="upper left", bbox_to_anchor=(1.01, 1), **style)
-        return as_file(figure, "png", dpi=200)
+        axes.set_title(title, fontsize=9, pad=3, parse_math=False)
+        place: Any = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
+        _legend(axes, [_line(look, 1.2) for look in looks.values()], labels, fontsize=8, **place)
+        return as_file(figure, "png")
 
 
-def _in_order(labels: Iterable[str]) -> list[str]:
-    """The curves, and then the notes."""
-    return sorted(labels, key=lambda label: label in (_NO_ERRORS, _LEFT_OUT, _UNRELIABLE))
+def _families(page: Page) -> list[str]:
+    return [page.font, _FALLBACK_FONT] if page.font else [_FALLBACK_FONT]
 
 
-def _add_legend(figure: Figure, handles: dict[str, Any], width: float) -> float:
-    """A legend in as many columns as fit into `width`. Returns its height; both are in inches."""
-    letter, handle, row = _LEGEND_INCHES.values()
-    order = _in_order(handles)
-    labels = [textwrap.fill(label, int((width - handle) / letter)) for label in order]
-    columns = max(1, min(len(labels), int(width / (handle + letter * max(map(len, order))))))
-    entries = [handles[label] for label in order]
-    # Before 3.10, Matplotlib drops an entry whose label starts with "_", so those are set later.
-    shown = [label.replace("_", "-") for label in labels]
-    legend = figure.legend(
-        entries, shown, loc="lower center", ncols=columns, fontsize=9, frameon=False
+def _length(text: str, page: Page) -> float:
+    """Of the longest line, in units of the font size."""
+    font = font_manager.FontProperties(_families(page), size=1)
+    sizes = (text_to_path.get_text_width_height_descent(x, font, False) for x in text.split("\n"))
+    return 1.03 * max(width for width, _, _ in sizes)  # Hinting widens small text.
+
+
+def _broken(text: str, page: Page, room: float) -> str:
+    letters = len(text)
+    lines = text
+    while letters > 1 and _length(lines, page) > room:
+        letters = min(letters - 1, int(1.1 * letters * room / _length(lines, page)))
+        lines = textwrap.fill(text, max(letters, 1))
+    return lines
+
+
+def _legend_columns(labels: list[str], page: Page) -> tuple[list[str], int]:
+    """The labels within the page's width, and the fewest columns that give the fewest rows."""
+    handle, gap = _LEGEND["handlelength"] + _LEGEND["handletextpad"], _LEGEND["columnspacing"]
+    room = page.width * 72 / page.font_size - 0.6
+    labels = [_broken(label, page, room - handle) for label in labels]
+    lengths = [handle + _length(label, page) + gap for label in labels]
+    counts = range(1, len(labels) + 1)
+    fitting = [n for n in counts if sum(map(max, np.array_split(lengths, n))) - gap <= room]
+    return labels, min(fitting or [1], key=lambda n: math.ceil(len(labels) / n))
+
+
+def _legend(
+    owner: Figure | Axes, handles: list[Any], labels: Sequence[str], **style: Any
+) -> Legend:
+    # Labels are the user's text. Before 3.10, Matplotlib drops one that starts with "_".
+    legend = owner.legend(handles, ["-"] * len(labels), **(_LEGEND | {"frameon": False} | style))
+    for text, label, handle in zip(legend.get_texts(), labels, handles, strict=True):
+        is_users = handle.axes is not None and handle.get_gid() != "pabp"
+        text.set(text=label, **({} if is_users else {"parse_math": False, "usetex": False}))
+    return legend
+
+
+def _line(look: Look, scale: float) -> Line2D:
+    is_thin = look.marker in tuple("+x1234")
+    return Line2D(
+        [],
+        [],
+        color=look.color,
+        linestyle="" if look.dashes is None else (0, look.dashes) if look.dashes else "-",
+        linewidth=scale,
+        marker=look.marker,
+        markersize=scale * (5 if is_thin or look.marker in "*PX" else 3.5),
+        markerfacecolor="none" if look.dashes is None else look.color,
+        markeredgewidth=scale * (0.8 if is_thin or look.dashes is None else 0.3),
     )
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)
-    return row * math.ceil(sum(1 + label.count("\n") for label in labels) / columns) + 0.1
 
 
-def _draw(axes: Axes, panel: Panel) -> dict[str, Any]:
-    """Draw a panel, and return its legend's handles by label."""
+def _draw(axes: Axes, panel: Panel, *, scale: float, quick: bool) -> None:
+    """`quick` spares the start of the mathtext parser, but needs a font with raised digits."""
+    view = panel.view()
     axes.set(xlabel=panel.across, ylabel=panel.quantity)
-    axes.grid(which="major", color="0.85")
+    axes.set_axisbelow(True)
+    axes.grid(which="major", color="0.85", linewidth=0.6)
     if panel.logarithmic:
         axes.set_yscale("log")
-        axes.yaxis.set_major_formatter(lambda y, _: _power_of_ten(y))
+        axes.yaxis.set_major_locator(ticker.LogLocator(numticks=10))
+        axes.yaxis.set_minor_locator(ticker.LogLocator(subs=range(2, 10), numticks=10))
         axes.yaxis.set_minor_formatter(ticker.NullFormatter())
-        axes.grid(which="minor", color="0.95")
-    measured = [line for line in panel.lines if not line.reference]
-    if all(float(sample.x).is_integer() for line in measured for sample in line.samples):
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
-    handles: dict[str, Any] = {}
-    for line in measured:
-        handles |= _draw_measured(axes, line, panel)
-    if panel.logarithmic and handles:
-        _span_whole_decades(axes)
-    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
-    for line in panel.lines:
-        if line.reference:
-            levels, values = [s.x for s in line.samples], [s.y for s in line.samples]
-            color = _COLORS[line.style % len(_COLORS)] if line.style >= 0 else "0.3"
-            style: Any = {"linestyle": _DASHES[line.reference], "color": color, "linewidth": 1.1}
-            marker = "+" if line.reference == "ml" else ""
-            (handles[line.label],) = axes.plot(levels, values, marker=marker, **style)
-    return handles
-
-
-def _draw_measured(axes: Axes, line: Line, panel: Panel) -> dict[str, Any]:
-    color, marker = _COLORS[line.style % len(_COLORS)], _MARKERS[line.style % len(_MARKERS)]
-    seen = [sample for sample in line.samples if sample.y > 0 or not panel.logarithmic]
-    levels, values = [s.x for s in seen], [s.y if s.reliable else math.nan for s in seen]
-    (handle,) = axes.plot(levels, values, color=color, marker=marker, markersize=4)
-    axes.vlines(levels, [s.low for s in seen], [s.high for s in seen], color=color, linewidth=1)
-    handles = {line.label: handle}
-    if doubtful := [sample for sample in seen if not sample.reliable]:
-        cross: Any = {"marker": "x", "linestyle": ""}
-        axes.plot([s.x for s in doubtful], [s.y for s in doubtful], color=color, **cross)
-        (handles[_UNRELIABLE],) = axes.plot([], [], color="0.3", **cross)
-    clean = [sample for sample in line.samples if sample not in seen and sample.high > 0]
-    if clean and not panel.shows_bounds:
-        (handles[_LEFT_OUT],) = axes.plot([], [], linestyle="")
-    elif clean:
-        bound: Any = {"marker": "v", "linestyle": "", "markerfacecolor": "none"}
-        axes.plot([s.x for s in clean], [s.high for s in clean], color=color, **bound)
-        (handles[_NO_ERRORS],) = axes.plot([], [], color="0.3", **bound)
-    return handles
-
-
-def _span_whole_decades(axes: Axes) -> None:
-    """So that a logarithmic axis always has labelled ticks."""
-    low, high = axes.dataLim.minposy, axes.dataLim.y1
-    if 0 < low <= high < math.inf:
-        top = math.ceil(math.log10(high))
-        axes.set_ylim(10.0 ** min(math.floor(math.log10(low)), top - 1), 10.0**top)
-    else:
-        axes.set_ylim(1e-6, 1)
+        axes.grid(which="minor", color="0.95", linewidth=0.4)
+        if quick:
+            axes.yaxis.set_major_formatter(lambda y, _: _power_of_ten(y))
+    measured = [sample for line in panel.lines if not line.reference for sample in line.samples]
+    whole = all(float(sample.x).is_integer() for sample in measured)
+    steps = {"steps": [1, 2, 5, 10], "integer": whole, "min_n_ticks": 1}
+    axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", **steps))
+    for samples, look, label, has_bars in panel.traces():
+        levels, line = [sample.x for sample in samples], _line(look, scale)
+        line.set_data(levels, [sample.y for sample in samples])
+        line.set(label=label or None, gid="pabp")
+        axes.add_line(line)
+        if has_bars:
+            ends = [sample.low for sample in samples], [sample.high for sample in samples]
+            axes.vlines(levels, *ends, color=look.color, linewidth=0.8 * scale)
+    axes.set(xlim=view[:2], ylim=view[2:])
 
 
 def _power_of_ten(value: float) -> str:

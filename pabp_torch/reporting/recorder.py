@@ -13,7 +13,8 @@ _REDRAW_SECONDS = 10.0
 class Recorder:
     """Writes the counts often, and the slower events and figures now and then.
 
-    Sweeps in neighbouring folders that have the same `group` are also drawn together.
+    Sweeps of one code in neighbouring folders are also drawn together. A sweep that has a `group`
+    expects such neighbours.
     """
 
     def __init__(self, folder: SweepFolder, config: str, group: str | None) -> None:
@@ -45,6 +46,5 @@ class Recorder:
         self.folder.save_failures()
         dashboard.draw_curve(self.folder)
         dashboard.write_events(self.folder, self._config)
-        if self._group:
-            dashboard.draw_group(self.folder.path, self._group)
+        dashboard.draw_group(self.folder.path, even_alone=bool(self._group))
         self._drawn = time.monotonic()

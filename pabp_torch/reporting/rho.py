@@ -7,7 +7,8 @@ from pabp_torch._paths import atomic_write
 from pabp_torch.analysis.gain import Sample
 from pabp_torch.analysis.information import MEASURES, Comparison
 from pabp_torch.reporting.events import Events
-from pabp_torch.reporting.figures import Line, Panel, as_file, draw
+from pabp_torch.reporting.figures import as_file, draw
+from pabp_torch.reporting.panels import Line, Page, Panel
 from pabp_torch.reporting.terminal import print_table
 from pabp_torch.simulation.counts import binomial_interval
 from pabp_torch.simulation.results import write_rows
@@ -59,12 +60,12 @@ def write_analysis(
         for measure in MEASURES:
             samples = _samples(comparison, measure, rhos)
             panels[measure].lines.append(Line(f"I_A = {information:g}", samples, style))
-            for row, (rho, mean, low, high, _) in zip(own, samples, strict=True):
+            for row, (rho, mean, low, high, *_) in zip(own, samples, strict=True):
                 row |= {measure: mean, f"{measure}_low": low, f"{measure}_high": high}
                 events.scalar(f"vs_rho_at_I_A_{information:g}/{measure}", int(rho), mean)
         rows += [row | {"format_version": VERSION} for row in own]
     write_rows(folder / "rho.csv", rows)
-    png = as_file(draw(list(panels.values()), title=title), "png")
+    png = as_file(draw(Page(list(panels.values()), title)), "png")
     with atomic_write(folder / "rho.png") as file:
         file.write(png)
     events.image("figure/rho", png)
