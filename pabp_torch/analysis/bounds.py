@@ -8,23 +8,19 @@ import math
 import numpy as np
 from scipy import special
 
-from pabp_torch.simulation.channel import llr_deviation
+from pabp_torch.analysis import hard
+from pabp_torch.analysis.setting import Size
+from pabp_torch.simulation.channel import Channel, llr_deviation
 
 
 def hard_decision_rates(
     ebn0_db: np.ndarray, *, n_bits: int, k_bits: int, symbol_bits: int, distance: int, fading: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """FER and BER of a decoder that corrects up to (distance - 1) / 2 symbols, and no more.
-
-    The FER is exact. The BER takes failed words to be left as they were received.
-    """
-    snr = k_bits / n_bits * 10 ** (ebn0_db / 10)
-    bit = (1 - np.sqrt(snr / (1 + snr))) / 2 if fading else special.ndtr(-np.sqrt(2 * snr))
-    symbol = -np.expm1(symbol_bits * np.log1p(-bit))
-    length, radius = n_bits // symbol_bits, (distance - 1) // 2
-    # A wrong bit stays wrong if at least `radius` of the other symbols are wrong too.
-    others = special.bdtrc(radius - 1, length - 1, symbol)
-    return special.bdtrc(radius, length, symbol), bit * others
+    """FER and BER of a decoder that corrects up to (distance - 1) / 2 symbols, and no more."""
+    size = Size(n_bits, k_bits, symbol_bits, distance)._asdict()
+    return hard.hard_decision_rates(
+        ebn0_db, **size, channel=Channel(name="rayleigh" if fading else "awgn")
+    )
 
 
 def normal_approximation(

@@ -16,7 +16,7 @@ from scipy import special
 
 from pabp_torch.codes.spectrum import log_binomial
 
-_NODES, _WEIGHTS = (np.array(special.roots_legendre(96)) + [[1], [0]]) / 2
+_NODES, _WEIGHTS = special.roots_sh_legendre(96)
 _TILTS = (1e-4, 1e6)
 _HALVINGS = 26
 _LARGEST_LOG = 700

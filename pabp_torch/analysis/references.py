@@ -25,11 +25,6 @@ REFERENCES = {
 USUAL_REFERENCES = ("hard", "ml", "rcu", "meta_converse")
 
 _WITH_BER = ("hard", "poltyrev", "poltyrev_hard")
-_OF_BEST_CODES = {
-    "rcu": finite_length.rcu,
-    "meta_converse": finite_length.meta_converse,
-    "normal": bounds.normal_approximation,
-}
 _REACH_DB, _STEP_DB = 10, 0.05
 _MOST_ESTIMATES = 80
 
@@ -63,13 +58,16 @@ def check(name: str, setting: Setting, metric: str) -> tuple[Size, Channel]:
 def formula(name: str, setting: Setting, ebn0_db: np.ndarray, metric: str) -> np.ndarray:
     """The values of any reference but "ml" and "kv", which are counted."""
     size, channel = check(name, setting, metric)
-    if name in _OF_BEST_CODES:
-        return _OF_BEST_CODES[name](ebn0_db, size.n_bits, size.k_bits, channel.name)
+    if name in ("rcu", "meta_converse"):
+        best = finite_length.rcu if name == "rcu" else finite_length.meta_converse
+        return best(ebn0_db, size.n_bits, size.k_bits, channel.name)
+    if name == "normal":
+        bits = {"n_bits": size.n_bits, "k_bits": size.k_bits}
+        if channel.is_hard:
+            return bounds.bsc_normal_approximation(ebn0_db, **bits)
+        return bounds.normal_approximation(ebn0_db, **bits, fading=channel.fading)
     if name == "hard":
-        try:
-            rates = hard.hard_decision_rates(ebn0_db, **size._asdict(), channel=channel)
-        except ValueError as error:
-            raise Inapplicable(str(error).rstrip(".")) from None
+        rates = hard.hard_decision_rates(ebn0_db, **size._asdict(), channel=channel)
         return rates[0 if metric == "fer" else 1]
     spectrum = poltyrev.spectrum_by_name(setting.code, size.n_bits, size.k_bits)
     if spectrum is None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pabp_torch import _checks
-from pabp_torch._limits import MAX_BITS
+from pabp_torch._limits import MAX_PRODUCT_BITS
 from pabp_torch._warn import warn
 from pabp_torch.analysis import koetter_vardy, references
 from pabp_torch.analysis.curves import ERROR_RATES
@@ -73,13 +73,15 @@ def bound(
         raise ValueError(f"The bound {name} does not apply to {setting.code}: {reason}.") from None
     trial = koetter_vardy.checked_trial(multiplicity, kv_frames)._replace(**_THOROUGH)
     samples = _estimates(setting, levels, trial._replace(seed=_checks.integer("seed", seed, 0)))
-    rates, errors, frames = map(np.array, zip(*[(x.y, x.errors, x.frames) for x in samples]))
-    return (rates, errors, frames) if _checks.flag("return_counts", return_counts) else rates
+    rates = np.array([x.y for x in samples], float)
+    if _checks.flag("return_counts", return_counts):
+        return rates, np.array([x.errors for x in samples]), np.array([x.frames for x in samples])
+    return rates
 
 
 def _columns(code: object) -> dict[str, Any]:
     if isinstance(code, tuple | list) and len(code) == 2:
-        n_bits = _checks.integer("n_bits", code[0], 1, MAX_BITS)
+        n_bits = _checks.integer("n_bits", code[0], 1, MAX_PRODUCT_BITS)
         k_bits = _checks.integer("k_bits", code[1], 1, n_bits)
         return {"code": f"({n_bits},{k_bits})", "n_bits": n_bits, "k_bits": k_bits}
     code = get_code(code) if isinstance(code, str) else code

@@ -10,6 +10,7 @@ import filelock
 
 from pabp_torch._paths import atomic_write
 from pabp_torch.analysis.curves import ERROR_RATES, find_curves
+from pabp_torch.analysis.koetter_vardy import Trial
 from pabp_torch.decoders.result import WORK_COUNTERS
 from pabp_torch.reporting import comparison
 from pabp_torch.reporting.events import Events
@@ -26,6 +27,7 @@ from pabp_torch.simulation.state import STATE_FILE
 # cropped unless the user says otherwise, so capitals put the figures and histograms before them.
 _GROUP_TAG, _FIGURE_TAG = "All_runs/fer", "Each_run/fer"
 _BOUNDS = ("hard", "ml", comparison.FOR_SYMBOLS)
+_BRIEF = [Trial(values=1 << 25, errors=100)]
 _MOST_CURVES = 16
 
 # Steps are integers, so they are Eb/N0 in thousandths of a decibel.
@@ -36,7 +38,7 @@ _COSTS = ("mean_iterations", "frames_per_second", *(f"mean_{name}" for name in W
 def draw_curve(folder: SweepFolder) -> None:
     """Draw the saved results."""
     curves = find_curves([folder.path / RESULTS_FILE])
-    figure = draw(Page([comparison.panel(curves, "fer", _BOUNDS)], common_title(curves)))
+    figure = draw(Page([comparison.panel(curves, "fer", _BOUNDS, _BRIEF)], common_title(curves)))
     with atomic_write(folder.path / FIGURE_FILE) as file:
         file.write(as_file(figure, "png", dpi=250))
 
@@ -104,7 +106,7 @@ def _card(results: list[Path]) -> bytes:
         title += f": the latest {len(latest)} of {len(results)}"
     # The bounds of several settings would crowd the curves out of so small a figure.
     bounds = _BOUNDS if len(by_setting(curves)) == 1 else ()
-    return card(comparison.panel(curves, "fer", bounds), title=title)
+    return card(comparison.panel(curves, "fer", bounds, _BRIEF), title=title)
 
 
 def _add_point(events: Events, point: Point, row: Row) -> None:

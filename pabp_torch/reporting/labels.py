@@ -46,15 +46,19 @@ def distinct_labels(curves: Sequence[Curve], *, titled: bool = False) -> list[st
         if bits and any(x.rows[0].get("llr_bits") != bits for x in twins):
             label += f", {bits:g}-bit LLRs"
         labels.append(", ".join([label, *particulars([curve], curves)]))
+    # Curves that are still alike get their folder's name, or else its path, or else a number.
     uses = Counter(labels)
-    places = Counter((x, curve.folder and curve.folder.name) for x, curve in zip(labels, curves))
-    for number, (label, curve) in enumerate(zip(labels, curves, strict=True)):
-        if uses[label] > 1:
-            name = curve.folder and curve.folder.name
-            is_alone = sum(x.folder == curve.folder for x in curves) == 1
-            place = name if places[label, name] == 1 else is_alone and curve.folder
-            labels[number] = f"{label} ({place or number + 1})"
-    return labels
+    places = [curve.folder.name if curve.folder else "" for curve in curves]
+    for kind in (
+        [str(curve.folder or "") for curve in curves],
+        map(str, range(1, len(curves) + 1)),
+    ):
+        taken = Counter(pairs := list(zip(labels, places, strict=True)))
+        places = [
+            new if not x[1] or taken[x] > 1 else x[1] for x, new in zip(pairs, kind, strict=True)
+        ]
+    named = zip(labels, places, strict=True)
+    return [f"{label} ({place})" if uses[label] > 1 else label for label, place in named]
 
 
 def _shared(own: Sequence[Curve], curves: Sequence[Curve]) -> list[str]:

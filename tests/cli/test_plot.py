@@ -43,7 +43,14 @@ def test_gains_and_all_three_formats(tmp_path, capsys):
     for kind, start in [("pdf", b"%PDF"), ("png", b"\x89PNG"), ("svg", b"<?xml")]:
         assert (tmp_path / f"outputs/comparison.{kind}").read_bytes().startswith(start)
     text = (tmp_path / "outputs/comparison.svg").read_text()
-    for label in ("_$\\best$", "Hard decision", "ML lower bound", "Normal approx", "upper bound"):
+    for label in (
+        "_$\\best$",
+        "Hard decision",
+        "ML lower bound",
+        "RCU",
+        "Meta-conv",
+        "upper bound",
+    ):
         assert label in text
 
 
