@@ -179,7 +179,7 @@ def _families(page: Page) -> list[str]:
 
 def _length(text: str, page: Page) -> float:
     """Of the longest line, in units of the font size."""
-    font = font_manager.FontProperties(_families(page), size=1)
+    font = font_manager.FontProperties(family=_families(page), size=1)
     sizes = (text_to_path.get_text_width_height_descent(x, font, False) for x in text.split("\n"))
     return 1.03 * max(width for width, _, _ in sizes)  # Hinting widens small text.
 
