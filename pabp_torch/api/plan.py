@@ -13,7 +13,7 @@ from pabp_torch import _checks
 from pabp_torch._paths import user_path
 from pabp_torch.analysis.bounds import default_ebn0_range
 from pabp_torch.analysis.ranges import equivalent_range
-from pabp_torch.codes import Code, ProductCode, get_code
+from pabp_torch.codes import Code, ConcatenatedCode, ProductCode, get_code
 from pabp_torch.decoders import Decoder, get_decoder
 from pabp_torch.decoders.presets import changed_options
 from pabp_torch.simulation.channel import get_channel
@@ -151,6 +151,11 @@ def _check_importance(worker: Worker, limits: Limits) -> None:
         raise ValueError(
             "sampler=importance does not take product codes: their error floors come from a few "
             "crossing rows and columns, which it would miss without a sign. Use sampler=plain."
+        )
+    if isinstance(worker.decoder.code, ConcatenatedCode):
+        raise ValueError(
+            "sampler=importance does not take concatenated codes, whose failures have hundreds of "
+            "wrong bits. Use sampler=plain."
         )
     if limits.keep_failures:
         raise ValueError(

@@ -30,8 +30,8 @@ _DECODERS = {
     "tab": "TAB",
     "turbo_map": "Turbo MAP",
     "turbo_pabp": "Turbo P-ABP",
-    "viterbi_bm": "Viterbi + BM",
-    "viterbi_osd": "Viterbi + OSD",
+    "viterbi_bm": "Viterbi, hard RS",
+    "viterbi_osd": "Viterbi-OSD",
 }
 _STANDARDS = {
     "jt65": "JT65 RS(63,12)",
@@ -67,6 +67,10 @@ def decoder_title(name: str, label: str) -> str:
 def code_title(name: str) -> str:
     if (line := name.removesuffix("_product")) != name:
         return f"{code_title(line)}²"
+    outer, concatenated, variant = name.partition("_concatenated")
+    if concatenated:
+        title = "CCSDS" if outer == "ccsds" else code_title(outer)
+        return f"{title} concatenated" + variant.replace("_depth", "_depth ").replace("_", ", ")
     if "_x_" in name:
         return " × ".join(map(code_title, name.split("_x_")))
     if found := re.fullmatch(rf"({'|'.join(_FAMILIES)})(\d+)_(\d+)(_.+)?", name):

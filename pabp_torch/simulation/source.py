@@ -149,7 +149,7 @@ _last_block = functools.lru_cache(maxsize=1)(FrameSource.own_block)
 @functools.lru_cache(maxsize=16)
 def _trusts_kernels(code: Code, fading: bool, device: torch.device) -> bool:
     """Whether there are GPU kernels for drawing, and they give the CPU's frames."""
-    if code.k_bits * code.n_bits > MAX_ENTRIES or not compiles_for(device):
+    if not _has_generator(code, MAX_ENTRIES) or not compiles_for(device):
         return False
     source = FrameSource(code, Channel(name="rayleigh" if fading else "awgn"), 0, 0.0)
     span = 10**10, 10**10 + 4
@@ -175,9 +175,14 @@ def _packed_generator(code: Code, device: torch.device) -> Tensor:
     return torch.from_numpy(pack_generator(code.G.numpy())).to(device)
 
 
+def _has_generator(code: Code, entries: int) -> bool:
+    """Whether a matrix of at most so many entries is all that it takes to encode."""
+    return code.k_bits * code.n_bits <= entries and not code.offset.any()
+
+
 def _encode(code: Code, messages: np.ndarray) -> np.ndarray:
     """As `code.encode`, but without torch, whose OpenMP threads spin against the kernels'."""
-    if code.k_bits * code.n_bits <= _LARGEST_GENERATOR:
+    if _has_generator(code, _LARGEST_GENERATOR):
         return encoding.encode(_table(code), messages, code.n_bits)
     bits = torch.from_numpy(np.unpackbits(messages, axis=1, count=code.k_bits))
     return np.ascontiguousarray(code.encode(bits).numpy())

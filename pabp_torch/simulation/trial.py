@@ -101,16 +101,17 @@ def _examine(
 ) -> tuple[np.ndarray, int]:
     """Each wrong word's message-bit errors, and how many of the words ML would also miss.
 
-    The code is linear, so the pattern of `errors` can stand in for the word.
+    The code is linear or affine, so the `errors` can as well be added to the word for zeros.
     """
     if not len(errors):
         return np.zeros(0, np.int64), 0
-    bit_errors = np.count_nonzero(code.message(torch.from_numpy(errors)).numpy(), axis=1)
+    words = errors ^ code.offset
+    bit_errors = np.count_nonzero(code.message(torch.from_numpy(words)).numpy(), axis=1)
     likelier = _gains(errors, sent, llr).sum(axis=1, dtype=np.float64) > 0
     if not likelier.any():
         return bit_errors, 0
     # Not `valid`: min_confidence clears that for some codewords.
-    return bit_errors, int(code.is_codeword(torch.from_numpy(errors[likelier])).numpy().sum())
+    return bit_errors, int(code.is_codeword(torch.from_numpy(words[likelier])).numpy().sum())
 
 
 def _gains(errors: np.ndarray, sent: np.ndarray, llr: np.ndarray) -> np.ndarray:
