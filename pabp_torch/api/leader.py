@@ -58,7 +58,7 @@ class Leader:
         assert plan.folder is not None
         with locked(plan.folder), signals:
             self._ledger = folder = SweepFolder(plan.folder, plan.worker, plan.label, plan.levels)
-            self._recorder = recorder = Recorder(folder, plan.config, plan.group)
+            self._recorder = recorder = Recorder(folder, plan.config, plan.grouped)
             if folder.archive:
                 _log.warning(
                     f"{plan.folder} held the counts of another revision of the decoder, so this "

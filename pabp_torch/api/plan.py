@@ -42,8 +42,8 @@ class SweepPlan:
     folder: Path | None
     config: str
     """Shown in TensorBoard."""
-    group: str | None
-    """Shared by the sweeps of one command, which have neighbouring folders."""
+    grouped: bool
+    """Whether it is one of a command's several sweeps, which have neighbouring folders."""
 
 
 def plan_sweep(
@@ -68,11 +68,11 @@ def plan_sweep(
     batch_size: int | None,
     bpsk_range: Any = None,
     config: str | None = None,
-    group: str | None = None,
+    grouped: bool = False,
 ) -> SweepPlan:
     """The arguments are those of `sweep`, but for the last three.
 
-    `bpsk_range` is the code's own `ebn0_db` for BPSK on AWGN; `config` and `group` are the plan's.
+    `bpsk_range` is the code's own `ebn0_db` for BPSK on AWGN; the others are the plan's.
     """
     code = get_code(code) if isinstance(code, str) else code
     if not isinstance(code, Code):
@@ -122,7 +122,7 @@ def plan_sweep(
         label=label,
         folder=folder,
         config=config or yaml.safe_dump(identity_of(worker, label) | vars(limits), sort_keys=False),
-        group=group,
+        grouped=grouped,
     )
 
 

@@ -111,7 +111,10 @@ def run_sweeps(plans: Sequence[SweepPlan], *, out: TextIO, rank_timeout: float) 
     ranks = Ranks.join(timeout=timeout) if folder else Ranks()
     results = [_take_part(plan, ranks, out) for plan in plans]
     if folder and ranks.leads and any(results):
-        terminal.print_next_steps(folder, grouped=bool(plans[0].group), file=out)
+        from pabp_torch.reporting.dashboard import has_neighbours
+
+        grouped = plans[0].grouped or has_neighbours(folder)
+        terminal.print_next_steps(folder, grouped=grouped, file=out)
     return results
 
 

@@ -41,8 +41,8 @@ class Job:
     folder: Path
     given: frozenset[str]
     """The keys that the command line or the curve sets."""
-    group: str | None
-    """The same for all jobs of one multirun or experiment; None for a job that is alone."""
+    grouped: bool
+    """Whether it is part of a multirun or an experiment."""
 
     @property
     def config_text(self) -> str:
@@ -57,9 +57,7 @@ def run(task: Callable[[list[Job]], None], config_name: str, *, prefix: str = ""
     """Run a command whose config has a code, a decoder and `curves`, on its list of jobs."""
     # Read here: a launcher's job sees its own values only, and not the command line.
     varied = _varied_keys(sys.argv[1:])
-    command = sorted(argument for argument in sys.argv[1:] if not argument.startswith("curve="))
-    group = hashlib.sha256(repr(command).encode()).hexdigest()[:16]
-    app.run(lambda cfg: task(_jobs(cfg, config_name, varied, prefix, group)), config_name)
+    app.run(lambda cfg: task(_jobs(cfg, config_name, varied, prefix)), config_name)
 
 
 def _varied_keys(overrides: Iterable[str]) -> set[str]:
@@ -72,9 +70,7 @@ def _varied_keys(overrides: Iterable[str]) -> set[str]:
     return keys
 
 
-def _jobs(
-    cfg: DictConfig, config_name: str, varied: set[str], prefix: str, group: str
-) -> list[Job]:
+def _jobs(cfg: DictConfig, config_name: str, varied: set[str], prefix: str) -> list[Job]:
     settings = HydraConfig.get()
     overrides = [text for text in app.overrides() if not text.startswith("~")]
     given = {text.lstrip("+").partition("=")[0]: text for text in overrides}
@@ -99,7 +95,7 @@ def _jobs(
         label = f"{decoder.name} ({details})" if details else decoder.name
         label = label if own.label is None else str(own.label)
         keys = frozenset([*curve, *given])
-        jobs.append(Job(own, decoder, label, folder, keys, None if alone else group))
+        jobs.append(Job(own, decoder, label, folder, keys, not alone))
     return jobs
 
 

@@ -47,6 +47,6 @@ def _plan(job: jobs.Job) -> SweepPlan:
         output_dir=job.folder,
         label=job.label or None,
         config=job.config_text,
-        group=job.group,
+        grouped=job.grouped,
         **{key: job.cfg[key] for key in _PLAIN_KEYS},
     )

@@ -1,6 +1,7 @@
 """Progress on standard error, and tables on standard output."""
 
 import contextlib
+import os
 import shlex
 import sys
 import time
@@ -87,7 +88,7 @@ def print_table(table: Sequence[Sequence[str]]) -> None:
 
 def print_next_steps(folder: Path, *, grouped: bool, file: TextIO) -> None:
     """How to look at the sweep in `folder`, or at the group that it belongs to."""
-    path = shlex.quote(str(folder.parent if grouped else folder))
+    path = shlex.quote(os.path.normpath(folder / "..") if grouped else str(folder))
     if grouped:
         print(f"Overlay the curves: pabp plot {path}", file=file)
     print(f"To see it: tensorboard --logdir {path}\nThen open {_DASHBOARD}", file=file)

@@ -94,11 +94,3 @@ def channel_title(name: str, row: Mapping[str, Any] | None = None) -> str:
             f"{key}={x}".removesuffix(".0") for key, x, usual in pairs if x != usual
         )
     return _CHANNELS.get(name, name) + (f" ({changed})" if changed else "")
-
-
-def setting_title(code: str, channel: str, row: Mapping[str, Any] | None = None) -> str:
-    """BPSK and AWGN go without saying. A `row` of results adds the modulation and the options."""
-    modulation = (row or {}).get("modulation") or "bpsk"
-    parts = [modulation_title(modulation)] * (modulation != "bpsk")
-    parts += [channel_title(channel, row)] * (channel != "awgn")
-    return ", ".join([code_title(code), *parts])

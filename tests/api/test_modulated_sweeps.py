@@ -3,7 +3,7 @@ import pytest
 import torch
 
 import pabp_torch as pabp
-from pabp_torch.reporting.titles import setting_title
+from pabp_torch.reporting.titles import channel_title
 from pabp_torch.simulation.channel import channel_of, get_channel
 from pabp_torch.simulation.foreign import ForeignDecoder
 from pabp_torch.simulation.results import read_results
@@ -28,8 +28,8 @@ def test_a_folder_resumes_and_knows_its_channel(tmp_path):
     assert untimed(sweep(**keys)) == untimed(sweep(**keys | {"output_dir": None}))
     (row,) = read_results(tmp_path / "out/results.csv")
     assert channel_of(row) == get_channel(BURSTS, "qam16")
-    assert setting_title(row["code"], row["channel"], row) == (
-        "RS(15,11), 16-QAM, Gilbert-Elliott (burst_length=3, burst_known=True)"
+    assert channel_title(row["channel"], row) == (
+        "Gilbert-Elliott (burst_length=3, burst_known=True)"
     )
     others = {"modulation": "pam4", "soft_input": "symbols", "channel": BURSTS | {"burst_db": 6}}
     for key, value in others.items():
