@@ -7,6 +7,7 @@ from pabp_torch._version import __version__
 from pabp_torch.codes import (
     BCH,
     Code,
+    ConcatenatedCode,
     LinearCode,
     ProductCode,
     PuncturedCode,
@@ -23,28 +24,34 @@ from pabp_torch.decoders import (
     AdaptiveBP,
     BeliefPropagation,
     BerlekampMassey,
+    Chase,
     ChasePyndiah,
     Decoder,
     DecodeResult,
+    GeneralizedMinimumDistance,
     MaximumLikelihood,
     MaximumPosterior,
     OrderedStatistics,
     SearchingBP,
     TurboDecoder,
     TurboPosterior,
+    ViterbiBM,
+    ViterbiOSD,
     get_decoder,
 )
-from pabp_torch.simulation.channel import awgn_llr
+from pabp_torch.simulation.channel import awgn_llr, transmit
 from pabp_torch.simulation.losses import frame_loss
 from pabp_torch.stages import adaptive_pass, check_update, eliminate, select_bits
 
 if TYPE_CHECKING:
+    from pabp_torch.api.bounding import bound
     from pabp_torch.api.plotting import plot
     from pabp_torch.api.receiving import receive
     from pabp_torch.api.sweeping import sweep
 
 # Loaded on first use, so that those who only decode do not wait for matplotlib and the like.
 _LAZY = {
+    "bound": "pabp_torch.api.bounding",
     "plot": "pabp_torch.api.plotting",
     "receive": "pabp_torch.api.receiving",
     "sweep": "pabp_torch.api.sweeping",
@@ -56,10 +63,13 @@ __all__ = [
     "AdaptiveBP",
     "BeliefPropagation",
     "BerlekampMassey",
+    "Chase",
     "ChasePyndiah",
     "Code",
+    "ConcatenatedCode",
     "DecodeResult",
     "Decoder",
+    "GeneralizedMinimumDistance",
     "LinearCode",
     "MaximumLikelihood",
     "MaximumPosterior",
@@ -70,11 +80,14 @@ __all__ = [
     "SearchingBP",
     "TurboDecoder",
     "TurboPosterior",
+    "ViterbiBM",
+    "ViterbiOSD",
     "__version__",
     "adaptive_pass",
     "awgn_llr",
     "bits_to_bytes",
     "bits_to_symbols",
+    "bound",
     "bytes_to_bits",
     "check_update",
     "eliminate",
@@ -87,6 +100,7 @@ __all__ = [
     "select_bits",
     "sweep",
     "symbols_to_bits",
+    "transmit",
 ]
 
 

@@ -58,6 +58,7 @@ def the_users_files(in_empty_folder, monkeypatch):
     rng = np.random.default_rng(0)
     np.save("soft.npy", rng.normal(1, 0.3, (2, 2040)))
     rng.normal(-40, 10, 2 * 1632).astype(np.int8).tofile("symbols.bin")
+    np.save("log_likelihoods.npy", rng.normal(0, 1, (2, 63, 64)) + 9 * (np.arange(64) == 0))
     Path("H.alist").write_text("3 2\n2 2\n1 2 1\n2 2\n1 0\n1 2\n2 0\n1 2\n2 3\n")
     Path("llr.csv").write_text("2,-1,3\n1,2,2\n")
 
