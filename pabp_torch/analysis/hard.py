@@ -63,12 +63,11 @@ def _patterns_by_state(channel: Channel, amplitudes: np.ndarray) -> np.ndarray:
 def _patterns(modulation: Modulation, amplitudes: np.ndarray) -> np.ndarray:
     """[amplitudes, patterns] on AWGN, averaged over the sent symbols."""
     if modulation.family == "qam":
-        axis = _patterns(Modulation("axis", "pam", modulation.bits // 2), amplitudes / 2**0.5)
+        axis = _patterns(modulation.axis, amplitudes / 2**0.5)
         real, imaginary = axis_labels(modulation.bits)
         return axis[:, real] * axis[:, imaginary]
     family = {"pam": _wrong_levels, "psk": _wrong_phases, "fsk": _wrong_tones}[modulation.family]
-    chances, size = family(modulation.points, amplitudes[:, None]), 2**modulation.bits
-    patterns = np.zeros((len(amplitudes), size)) + chances
+    patterns = family(modulation.points, amplitudes[:, None])
     patterns[:, 0] = 1 - patterns[:, 1:].sum(1)
     return patterns
 
@@ -108,7 +107,7 @@ def _wrong_tones(points: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
     sent = reach * nodes
     density = sent * np.exp(-((sent - amplitudes) ** 2) / 2) * special.i0e(sent * amplitudes)
     exceeded = -np.expm1(others * np.log1p(-np.exp(-(sent**2) / 2)))
-    return (reach * density * exceeded @ weights)[:, None] / others
+    return np.outer(reach * density * exceeded @ weights, np.full(len(points), 1 / others))
 
 
 def _along_the_frame(

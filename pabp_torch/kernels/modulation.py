@@ -34,7 +34,6 @@ class _Setting(NamedTuple):
     points: Array
     """[labels, dimensions] of one axis; without dimensions, they are tones."""
     axes: int
-    """The bits of a symbol alternate among so many independent constellations."""
     axis_bits: int
     amplitude: float
     fading: bool
@@ -61,7 +60,7 @@ def transmit(
     key: int,
     first: int,
     points: Array,
-    is_square: bool,
+    axes: int,
     amplitude: float,
     fading: bool,
     bursts: Any,
@@ -70,15 +69,12 @@ def transmit(
     """Send the words `sent` [frames, n_bits], which are frames `first` onwards.
 
     The result is their float32 LLRs if `marginals`, and else the log-likelihoods [frames, symbols,
-    labels]. `is_square` says that `points` are a QAM. Random bits fill a frame's last symbol.
+    labels]. A symbol's bits alternate among `axes` copies of `points`, of which there is one for
+    log-likelihoods. Random bits fill a frame's last symbol.
     """
-    (frames, n_bits), width = sent.shape, len(points).bit_length() - 1
+    (frames, n_bits), width = sent.shape, axes * (len(points).bit_length() - 1)
     length = -(-n_bits // width)
     deviation, log_odds = (bursts.deviation, bursts.log_odds) if bursts else (1, -math.inf)
-    # A burst that must be guessed ties the two axes together.
-    axes = 2 if is_square and marginals and log_odds == -math.inf else 1
-    if axes == 2:
-        points = points[[int(f"{label:b}", 4) * 2 for label in range(2 ** (width // 2))], :1]
     numbers = float32(amplitude), fading, float32(deviation), float32(log_odds), marginals
     setting = _Setting(uint64(key), points.astype(np.float32, "C"), axes, width // axes, *numbers)
     soft = np.empty(sent.shape if marginals else (frames, length, 2**width), np.float32)

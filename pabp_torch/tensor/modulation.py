@@ -20,46 +20,49 @@ def transmit(
     key: int,
     first: int,
     points: np.ndarray,
-    is_square: bool,
+    axes: int,
     amplitude: float,
     fading: bool,
     bursts: Any,
     marginals: bool,
 ) -> Tensor:
-    """What the kernel of this name gives, up to rounding. QAM is always demapped as a whole."""
-    n_bits, width, device = sent.shape[1], len(points).bit_length() - 1, sent.device
+    """What the function of this name in kernels/modulation.py gives, up to rounding."""
+    n_bits, width, device = sent.shape[1], axes * (len(points).bit_length() - 1), sent.device
     length, table = -(-n_bits // width), constant(points, sent, torch.float32)
 
     def chunk(words: Tensor, first: int) -> Tensor:
         filler = splitmix64(key + 1, first, len(words), device).unsqueeze(1)
         filler = filler >> torch.arange(-n_bits % width, device=device) & 1
-        bits = torch.cat([words, filler.to(words.dtype)], 1).view(len(words), length, width)
-        signal, inside = modulate(bits, table), None
+        signal, inside = modulate(torch.cat([words, filler.to(words.dtype)], 1), table, axes), None
         if bursts:
             draws = splitmix64(key + 2, first * length, len(words) * length, device)
             chances = [int(chance * 2**53) for chance in bursts.chances]
             inside = burst_states(shift_right(draws, 11).view(-1, length), chances)
-        normals = _normals(key, first, (len(words), length, 2 + signal.shape[2]), device)
+        normals = _normals(key, first, (len(words), length, 2 + axes * signal.shape[3]), device)
         scale = amplitude * gains(normals[..., :2]) if fading else amplitude
-        metrics = receive(signal, normals[..., 2:], scale, table, bursts, inside)
-        return bit_llrs(metrics).flatten(1).narrow(1, 0, n_bits) if marginals else metrics
+        metrics = receive(signal, normals[..., 2:].view_as(signal), scale, table, bursts, inside)
+        return demap(metrics, n_bits) if marginals else metrics.squeeze(2)
 
-    size = max(1, _CHUNK_ENTRIES // (length * len(points)))
+    size = max(1, _CHUNK_ENTRIES // (length * axes * len(points)))
     return torch.cat([chunk(part, first + i * size) for i, part in enumerate(sent.split(size))])
 
 
-def modulate(bits: Tensor, points: Tensor) -> Tensor:
-    """The signal [..., dimensions] of symbols with `bits` [..., width]; for floats, its mean.
+def modulate(words: Tensor, points: Tensor, axes: int) -> Tensor:
+    """The signal [..., symbols, axes, dimensions] of `words` [..., bits]; for floats, its mean.
 
     A tone of FSK has two dimensions. The noise is circular, so its phase may as well be 0.
     """
+    width = len(points).bit_length() - 1
+    bits = words.unflatten(-1, (words.shape[-1] // (width * axes), width, axes)).mT
     if points.shape[1] and not bits.is_floating_point():
-        shifts = torch.arange(bits.shape[-1] - 1, -1, -1, device=bits.device)
+        shifts = torch.arange(width - 1, -1, -1, device=bits.device)
         return torch.nn.functional.embedding((bits.long() << shifts).sum(-1), points)
     weights = points.new_ones((*bits.shape[:-1], 1))
     for bit in bits.to(points.dtype).split(1, -1):
         weights = _interleaved(weights * (1 - bit), weights * bit)
-    return weights @ points if points.shape[1] else _interleaved(weights, torch.zeros_like(weights))
+    if points.shape[1]:
+        return (weights.unsqueeze(-1) * points).sum(-2)
+    return _interleaved(weights, torch.zeros_like(weights))
 
 
 def gains(normals: Tensor) -> Tensor:
@@ -89,11 +92,11 @@ def receive(
     bursts: Any,
     inside: Tensor | None,
 ) -> Tensor:
-    """The log-likelihoods [..., labels] of symbols that have passed through the channel."""
-    amplitude = (signal.new_ones(signal.shape[:-1]) * amplitude).unsqueeze(-1)
+    """The log-likelihoods [..., symbols, axes, labels] of a `signal` after the channel."""
+    amplitude = (signal.new_ones(signal.shape[:-2]) * amplitude)[..., None, None]
     is_hidden = bursts is not None and bursts.log_odds > -math.inf
     if inside is not None:
-        spread = torch.where(inside, bursts.deviation, 1.0).unsqueeze(-1)
+        spread = torch.where(inside, bursts.deviation, 1.0)[..., None, None]
         noise, amplitude = (noise * spread, amplitude) if is_hidden else (noise, amplitude / spread)
     received = amplitude * signal + noise
     metrics = log_likelihoods(received, amplitude, points)
@@ -108,11 +111,16 @@ def receive(
 def log_likelihoods(received: Tensor, amplitude: Tensor, points: Tensor) -> Tensor:
     """For each point, the log of the density of `received` over its density without a signal."""
     if points.shape[1]:
-        # Not a matrix product, which a GPU may round to ten bits.
+        # Not a matrix product, which autocast or a GPU may round to ten bits.
         match = (received.unsqueeze(-2) * points).sum(-1)
         return amplitude * (match - amplitude / 2 * points.square().sum(-1))
     match = amplitude * torch.linalg.vector_norm(received.unflatten(-1, (-1, 2)), dim=-1)
     return match + torch.special.i0e(match).log() - amplitude.square() / 2
+
+
+def demap(metrics: Tensor, n_bits: int) -> Tensor:
+    """The LLRs of the first `n_bits` bits, from what `receive` gives."""
+    return bit_llrs(metrics).mT.flatten(-3).narrow(-1, 0, n_bits).contiguous()
 
 
 def bit_llrs(metrics: Tensor) -> Tensor:

@@ -34,9 +34,8 @@ SENDERS = pytest.mark.parametrize("send", [from_the_kernel, from_transmit])
 
 def received_by_the_kernel(bits, name, amplitude):
     """[symbols, dimensions] for one frame on AWGN."""
-    modulation = Modulation.named(name)
-    labels = torch.from_numpy(bits).view(-1, modulation.bits)
-    signal = modem.modulate(labels, torch.from_numpy(modulation.points))
+    points = torch.from_numpy(Modulation.named(name).points)
+    signal = modem.modulate(torch.from_numpy(bits[0]), points, 1)[:, 0]
     noise = modem._normals(1, 0, (1, len(signal), 2 + signal.shape[1]), CPU)[0, :, 2:]
     return amplitude * signal + noise
 

@@ -1,8 +1,11 @@
 """The Gilbert-Elliott channel's two states."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
+
+import yaml
 
 from pabp_torch import _checks
 from pabp_torch._conf import CONF_DIR
@@ -21,15 +24,12 @@ class Bursts(NamedTuple):
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Bursts":
-        import yaml
-
         if unknown := [key for key in options if key not in cls._fields]:
             raise ValueError(
                 f"gilbert_elliott has no option {unknown[0]!r}; its options are "
                 f"{', '.join(cls._fields)}."
             )
-        config = yaml.safe_load((CONF_DIR / "channel" / "gilbert_elliott.yaml").read_bytes())
-        values = config["channel"] | dict(options)
+        values = _defaults() | dict(options)
         return cls(
             _checks.number("burst_length", values["burst_length"], 1),
             _checks.number("burst_share", values["burst_share"], 0, 0.5),
@@ -54,3 +54,8 @@ class Bursts(NamedTuple):
         if self.burst_known or not self.burst_share:
             return -math.inf
         return math.log(self.burst_share / (1 - self.burst_share))
+
+
+@functools.cache
+def _defaults() -> dict[str, Any]:
+    return yaml.safe_load((CONF_DIR / "channel" / "gilbert_elliott.yaml").read_bytes())["channel"]

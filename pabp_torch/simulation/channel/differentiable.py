@@ -68,17 +68,11 @@ def transmit(
         _checks.choice("channel", channel, CHANNELS)
     setting = get_channel(channel, modulation)
     bits, ebn0_db = _checked(bits, ebn0_db, rate)
-    if setting.is_plain_bpsk:
-        deviation = llr_deviation(ebn0_db, rate)
-        if setting.fading:
-            deviation = deviation * modem.gains(_normals(bits, generator, *bits.shape, 2))
-        llr = _bpsk_llr(bits, deviation, generator)
-    else:
-        with torch.autocast(bits.device.type, enabled=False):
-            llr = _modulated_llr(bits, setting, ebn0_db, rate, generator)
-    if setting.is_hard:
-        return setting.modulation.hard_reliability(ebn0_db, rate).to(llr) * (1 - 2 * (llr < 0))
-    return llr
+    if not setting.is_hard:
+        return _soft_llr(bits, setting, ebn0_db, rate, generator)
+    flips = _soft_llr(torch.zeros_like(bits), setting, ebn0_db, rate, generator) < 0
+    signs = (1 - 2 * bits.to(_float_of(bits))) * (1 - 2 * flips)
+    return (setting.modulation.hard_reliability(ebn0_db, rate) * signs).to(signs.dtype)
 
 
 def _checked(bits: Tensor, ebn0_db: float | Tensor, rate: float) -> tuple[Tensor, float | Tensor]:
@@ -96,9 +90,14 @@ def _bpsk_llr(bits: Tensor, deviation: Any, generator: torch.Generator | None) -
     return (deviation * (deviation / 2 * sent + noise)).to(sent.dtype)
 
 
-def _modulated_llr(
+def _soft_llr(
     bits: Tensor, channel: Channel, ebn0_db: Any, rate: float, generator: torch.Generator | None
 ) -> Tensor:
+    if channel.is_plain_bpsk:
+        deviation = llr_deviation(ebn0_db, rate)
+        if channel.fading:
+            deviation = deviation * modem.gains(_normals(bits, generator, *bits.shape, 2))
+        return _bpsk_llr(bits, deviation, generator)
     modulation, kind, n_bits = channel.modulation, _float_of(bits), bits.shape[-1]
     amplitude = modulation.amplitude(ebn0_db, rate)
     if isinstance(amplitude, Tensor):
@@ -109,18 +108,18 @@ def _modulated_llr(
             )
         amplitude = amplitude.to(kind)
     filler = _normals(bits, generator, *bits.shape[:-1], -n_bits % modulation.bits) < 0
-    labels = torch.cat([bits, filler.to(bits.dtype)], -1).unflatten(-1, (-1, modulation.bits))
-    points = constant(modulation.points, bits, kind)
-    signal = modem.modulate(labels, points)
-    inside = None
+    table, axes = channel.constellation
+    points = constant(table, bits, kind)
+    signal = modem.modulate(torch.cat([bits, filler.to(bits.dtype)], -1), points, axes)
+    symbols, inside = signal.shape[:-2], None
     if channel.bursts:
-        draws = torch.rand(labels.shape[:-1], generator=generator, device=bits.device)
+        draws = torch.rand(symbols, generator=generator, device=bits.device)
         inside = modem.burst_states(draws, channel.bursts.chances)
     if channel.fading:
-        amplitude = amplitude * modem.gains(_normals(bits, generator, *labels.shape[:-1], 2))
+        amplitude = amplitude * modem.gains(_normals(bits, generator, *symbols, 2))
     noise = _normals(bits, generator, *signal.shape).to(kind)
     metrics = modem.receive(signal, noise, amplitude, points, channel.bursts, inside)
-    return modem.bit_llrs(metrics).flatten(-2)[..., :n_bits].contiguous()
+    return modem.demap(metrics, n_bits)
 
 
 def _float_of(bits: Tensor) -> torch.dtype:

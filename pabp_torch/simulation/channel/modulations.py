@@ -47,6 +47,11 @@ class Modulation(NamedTuple):
         """[labels, dimensions] with a mean energy of 1. FSK, whose tones need no list, has none."""
         return _points(self.family, self.bits)
 
+    @property
+    def axis(self) -> "Modulation":
+        """The PAM that a QAM has on each axis, at half the energy; the bits alternate."""
+        return Modulation(f"pam{2 ** (self.bits // 2)}", "pam", self.bits // 2)
+
     def amplitude(self, ebn0_db: Any, rate: float) -> Any:
         """The factor on the points: the root of 2 Es/N0."""
         return llr_deviation(ebn0_db, rate * self.bits) / 2

@@ -107,6 +107,14 @@ class Channel:
             return "saturated"
         return "hard" if self.llr_bits == 1 or self.is_hard else None
 
+    @property
+    def constellation(self) -> tuple[np.ndarray, int]:
+        """The fewest points that give exact LLRs, and how many such *axes* a symbol has."""
+        # A burst that must be guessed ties a QAM's two axes together.
+        if self.modulation.family != "qam" or (self.bursts and self.bursts.log_odds > -math.inf):
+            return self.modulation.points, 1
+        return self.modulation.axis.points / math.sqrt(2), 2
+
     def frame_size(self, n_bits: int) -> int:
         """The numbers that the decoder gets for one frame."""
         return n_bits // self.symbol_bits << self.symbol_bits if self.symbol_bits else n_bits
@@ -126,10 +134,11 @@ class Channel:
             return self.from_llrs(llr, ebn0_db, rate)
         whole = self.symbol_bits and self.symbol_bits % modulation.bits == 0 and not self.is_hard
         modem: Any = tensor_modulation if on_device else kernel_modulation
+        points, axes = (modulation.points, 1) if whole else self.constellation
         soft = modem.transmit(
             sent,
-            points=modulation.points,
-            is_square=modulation.family == "qam",
+            points=points,
+            axes=axes,
             amplitude=modulation.amplitude(ebn0_db, rate),
             bursts=self.bursts,
             marginals=not whole,
