@@ -47,7 +47,7 @@ class Retrials(NamedTuple):
     """[1 + tests, words]: the syndromes of the received word, and what each test adds to them."""
     positions: Array
     errors: Array
-    count: Array
+    length: Array
     cost: Array
     """Of the best codeword so far; the last two have one element."""
 
@@ -66,7 +66,7 @@ def new_retrials(corrector: Corrector, plan: Plan) -> Retrials:
         packed=zeros((1 + plan.tests) * len(corrector.packed)).reshape(1 + plan.tests, -1),
         positions=zeros(most),
         errors=zeros(most),
-        count=zeros(1),
+        length=zeros(1),
         cost=zeros(1, np.float64),
     )
 
@@ -119,7 +119,7 @@ def decode_word(
     unknown = 0
     for position in state.weakest:
         unknown += state.gaps[position] == 0
-    state.count[0], state.cost[0], trials = 0, KNOWN_LLR, 0
+    state.length[0], state.cost[0], trials = 0, KNOWN_LLR, 0
     for turn in range(-1, len(plan.erasures)):
         erased = unknown if turn < 0 else plan.erasures[turn]
         if erased <= len(corrector.syndromes) and (turn < 0 or erased != unknown):
@@ -127,7 +127,7 @@ def decode_word(
             trials += made
             if settled:
                 break
-    for k in range(state.count[0]):
+    for k in range(state.length[0]):
         for shift in range(width):
             bits[(state.positions[k] + 1) * width - 1 - shift] ^= state.errors[k] >> shift & 1
     return state.cost[0] < KNOWN_LLR, trials
@@ -243,7 +243,7 @@ def _keep(corrector: Corrector, state: Retrials, count: int, tests: Array, patte
     for k in range(len(tests)):
         state.positions[kept], state.errors[kept] = tests[k], state.seconds[tests[k]]
         kept += pattern >> k & 1
-    state.count[0] = kept
+    state.length[0] = kept
     return True
 
 
@@ -254,7 +254,7 @@ def _is_settled(plan: Plan, state: Retrials, distance: int) -> bool:
     D. Taipale and M. Pursley, "An improvement to generalized-minimum-distance decoding", IEEE
     Trans. Inf. Theory, 1991.
     """
-    positions, cost = state.positions[: state.count[0]], state.cost[0]
+    positions, cost = state.positions[: state.length[0]], state.cost[0]
     if plan.by_gaps:
         cost = 0.0
         for position in positions:
