@@ -22,6 +22,9 @@ _RATIO = np.array(
     [math.sqrt(2 / math.pi) * math.exp(-x * x / 2) + x * math.erf(x / math.sqrt(2)) for x in _SNR]
 ) / np.sqrt(1 + _SNR**2)
 _OUTLIER = 16.0
+_FADE_STEP, _FADE_WINDOW = 64, np.bartlett(19)[1:-1]
+_LEAST_FADING = 0.15
+"""Of the logarithm of local factors. Noise alone makes those of a weak signal deviate by 0.1."""
 _LEAST_FIRST_GUESS = 4.0
 _UNSEEN_ERRORS = 1e-3
 """Hard decisions without any error are more likely noiseless than lucky."""
@@ -51,13 +54,36 @@ def estimate_scales(frames: np.ndarray) -> np.ndarray:
     )
     count = np.maximum(count, 1)
     rms = np.where(energy > 0, np.sqrt(energy / count), 1.0)
-    snr = np.interp(total / count / rms, _RATIO, _SNR)
-    scales = 2 * snr * np.sqrt(1 + snr**2) / rms
-    scales = np.repeat(scales, np.diff(starts, append=len(frames)))
+    scales = np.repeat(_scales(total / count, rms), np.diff(starts, append=len(frames)))
     # Until they are decoded, hard decisions are taken to have about one error in a frame.
     levels = hard_levels(frames)
     first_guess = max(math.log(frames.shape[1]), _LEAST_FIRST_GUESS)
     return np.divide(first_guess, levels, out=scales, where=levels > 0)
+
+
+def local_scales(values: np.ndarray) -> np.ndarray | float:
+    """A factor for each of the `values` of one frame if its signal fades, and else one for all."""
+    steady, magnitudes = float(estimate_scales(values[None])[0]), np.abs(values)
+    if not (usual := magnitudes > 0).any():
+        return steady
+    usual &= magnitudes < _OUTLIER * np.median(magnitudes[usual][::7])
+    magnitudes[~usual], starts = 0, np.arange(0, len(values), _FADE_STEP)
+    count, total, energy = (
+        np.convolve(np.add.reduceat(terms, starts), _FADE_WINDOW)[len(_FADE_WINDOW) // 2 :]
+        for terms in (usual, magnitudes, magnitudes**2)
+    )
+    known = np.flatnonzero(energy[: len(starts)] > 0)
+    if not len(known):
+        return steady
+    scales = _scales(total[known] / count[known], np.sqrt(energy[known] / count[known]))
+    if np.log(scales).std() < _LEAST_FADING:
+        return steady
+    return np.interp(np.arange(len(starts)), known, scales).repeat(_FADE_STEP)[: len(values)]
+
+
+def _scales(mean_magnitudes: np.ndarray, rms: np.ndarray) -> np.ndarray:
+    snr = np.interp(mean_magnitudes / rms, _RATIO, _SNR)
+    return np.asarray(2 * snr * np.sqrt(1 + snr**2) / rms)
 
 
 def hard_levels(frames: np.ndarray) -> np.ndarray:
