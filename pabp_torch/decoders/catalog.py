@@ -11,13 +11,13 @@ from typing import Any
 import yaml
 
 from pabp_torch._conf import CONF_DIR, config_names
-from pabp_torch.codes import AlgebraicCode, Code, LinearCode, ProductCode
+from pabp_torch.codes import AlgebraicCode, Code, ConcatenatedCode, LinearCode, ProductCode
 
 CLASSES: dict[str, Any] = {}
 """The package's decoder classes by name. Each enters itself as it is defined, so that a decoder
 can be made of presets, and name them in its errors, without importing their classes."""
 
-_QUICK = ("layered_pabp", "bm", "chase_pyndiah")
+_QUICK = ("layered_pabp", "bm", "chase_pyndiah", "viterbi_bm")
 _MANY_CHECKS, _SPARSE = 256, 1 / 32
 _REDUCING = ("AdaptiveBP", "SearchingBP", "OrderedStatistics", "MaximumLikelihood")
 
@@ -37,6 +37,8 @@ def best_preset(code: Code) -> str:
     """The preset that makes the fewest errors on `code` in reasonable time."""
     if isinstance(code, ProductCode):
         return "turbo_map"
+    if isinstance(code, ConcatenatedCode):
+        return "viterbi_osd"
     return "bp" if is_long_and_sparse(code) else "pabp_osd"
 
 

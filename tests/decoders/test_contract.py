@@ -24,6 +24,7 @@ BACKENDS = ["kernel", "tensor"]
 def build(name, **options):
     for_products = name in ("pl_pabp_p", "tab", "chase_pyndiah", "turbo_pabp", "turbo_map")
     code = PRODUCT if for_products else CODE
+    code = pabp.ConcatenatedCode(code) if name.startswith("viterbi") else code
     if "max_iterations" in pabp.get_decoder(name, code).options:
         options = {"max_iterations": 2} | options
     return pabp.get_decoder(name, code, **options)

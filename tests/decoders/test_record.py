@@ -34,6 +34,7 @@ def test_a_preset_decides_as_its_revision_always_has(name):
 def test_a_change_raises_the_revision_of_every_preset(monkeypatch):
     def all_revisions():
         codes = {name: PRODUCT if "exchange" in preset(name) else CODE for name in DECISIONS}
+        codes |= dict.fromkeys(["viterbi_bm", "viterbi_osd"], pabp.get_code("ccsds_concatenated"))
         return [pabp.get_decoder(name, code).revision for name, code in codes.items()]
 
     before = all_revisions()
