@@ -3,4 +3,4 @@
 modulation: pam4
 curves:
   - {code: kp4, decoder: bm, ebn0_db: '9.25:0.25:10.5', min_errors: 100, max_frames: 100_000}
-  - {code: kp4, decoder: pabp_osd, ebn0_db: '8.25:0.25:9', min_errors: 30, max_frames: 4000}
+  - {code: kp4, decoder: pabp_osd, ebn0_db: '8.25:0.25:9', min_errors: 20, max_frames: 5000}

@@ -42,7 +42,7 @@ def as_smooth_bits(values: Any, length: int | None = None) -> Tensor:
     if not is_smooth(values):
         return as_bits(values, length)
     words = as_words(values, length)
-    if words.is_cpu and holds_data(words) and not ((words.detach() - 0.5).abs() < 0.501).all():
+    if words.is_cpu and holds_data(words) and not ((words.detach() - 0.5).abs() <= 0.501).all():
         raise ValueError("Bits with a gradient must be from 0 to 1. For LLRs pass sigmoid(-llr).")
     return words
 

@@ -185,3 +185,10 @@ def test_extreme_input(send, modulation, channel):
 def test_a_symbol_has_one_ebn0():
     with pytest.raises(ValueError, match="one for each frame"):
         transmit(torch.zeros(3, 8), torch.zeros(8), 0.5, modulation="qam16")
+
+
+def test_bits_in_half_precision_give_float32():
+    bits = torch.from_numpy(random_bits(2, 7)).bfloat16().requires_grad_()
+    with torch.autocast("cpu"):
+        llr = transmit(bits, 30.0, 0.5, modulation="qam16")
+    assert llr.dtype == torch.float32 and torch.equal(llr < 0, bits > 0)
