@@ -47,14 +47,15 @@ def rcu(ebn0_db: np.ndarray, n_bits: int, k_bits: int, channel: str) -> np.ndarr
 
     def scale(at: _Exponent) -> np.ndarray:
         width = np.sqrt(2 * np.pi * n_bits * at.curvature)
-        # Without the prefactor this is Gallager's bound, which the RCU cannot exceed.
-        prefactor = ((at.rho - 0.5) * np.log1p(at.rho) - at.rho * np.log(width)).clip(max=0)
+        prefactor = (at.rho - 0.5) * np.log1p(at.rho) - at.rho * np.log(width)
+        # The RCU is below Gallager's bound, which has no prefactor. Far above capacity it is 1.
+        prefactor = np.where(at.rho > 0, prefactor.clip(max=0), prefactor * (1 + at.rho) ** 4)
         return np.exp((prefactor - n_bits * (at.value - at.rho * rate)).clip(max=_LARGEST_LOG))
 
     at, union = _solve(sizes, lambda at: at.slope > rate), _union(snr, n_bits, k_bits, channel)
     # Below the critical rate the RCU turns into the union bound. The saddlepoint form of that
     # needs several doubtful bits in a word, so the exact one takes over as rho grows.
-    share = at.rho.clip(1) ** -2
+    share = 1 / (1 + (at.rho.clip(1) - 1) ** 2)
     pole = scale(_exponent(sizes, np.full(len(snr), 0.5))) ** share * union ** (1 - share)
     spread = np.sqrt(n_bits * at.variance)
     rest = scale(at) * (_tail(at.rho * spread) + _tail((1 - at.rho) * spread))

@@ -34,6 +34,9 @@ class Trial(NamedTuple):
     errors: int = 200
     seed: int = 0
 
+    def most_frames(self, setting: Setting) -> int:
+        return self.frames or -(-self.values // _frame_size(setting))
+
 
 def checked_trial(multiplicity: object, frames: object) -> Trial:
     if multiplicity is None or multiplicity in ("inf", math.inf):
@@ -48,11 +51,13 @@ def estimate(setting: Setting, ebn0_db: float, trial: Trial) -> Sample:
     """All levels meet the same noise, which keeps a curve smooth."""
     channel, size = setting.channel, setting.size
     assert channel is not None and size is not None
-    values = channel.frame_size(size.n_bits)
-    most, batch = trial.frames or -(-trial.values // values), -(-_BATCH_VALUES // values)
+    values = _frame_size(setting)
+    most, batch = trial.most_frames(setting), -(-_BATCH_VALUES // values)
     rng = np.random.default_rng(trial.seed)
     key, errors, frames = int(rng.integers(2**63)), 0, 0
-    while errors < trial.errors and frames < most:
+    # Frequent errors cost little, so those points get more of them.
+    least = min(most, trial.values // values // 100)
+    while frames < (most if errors < trial.errors else least):
         # The condition sees each symbol by itself, so random symbols serve for a codeword's.
         count = min(batch, most - frames)
         random = rng.integers(0, 256, (count, -(-size.n_bits // 8)), np.uint8)
@@ -78,6 +83,11 @@ def is_listed(soft: np.ndarray, sent: np.ndarray, k: int, multiplicity: float) -
     # The polynomial needs more monomials than constraints, of a weighted degree below the score.
     powers = np.ceil(score / (k - 1)) if k > 1 else cost + 1
     return powers * (score - (k - 1) * (powers - 1) / 2) > cost
+
+
+def _frame_size(setting: Setting) -> int:
+    assert setting.channel is not None and setting.size is not None
+    return setting.channel.frame_size(setting.size.n_bits)
 
 
 class _SymbolPosteriors:

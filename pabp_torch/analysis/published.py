@@ -26,9 +26,11 @@ _LEVEL = re.compile(r"(?:eb(?:over|to)?n[0o]|snr(?:perbit)?)(?:in)?(?:db)?")
 _COUNTS = {"frames": r"(?:num|n|total)?frames|fra", "frame_errors": r"(?:num|n)?frameerrors|fe"}
 _LABELS = ("label", "curve", "name", "legend", "decoder", "algorithm", "method")
 _DETAILS = ("code", "modulation", "channel", "source")
-_NO_RATE = re.compile(r"(?<![a-z])(?:log|ln|lg|std|margin|ci(?![a-z]))", re.I)
+_NO_RATE = re.compile(r"(?<![a-z])(?:log|ln|lg|std|margin|ci(?![a-z]))|[a-z][ _]per[ _][a-z]", re.I)
 _ABSENT = ("", "-", "--", "–", "—", "nan", "na", "n/a", "#n/a", "none", "null")
 _POWER = re.compile(r"(?:([-+]?[\d.]+)(?:[x×*·⋅]|\\times|\\cdot))?10(?:\^|\*\*|(?=-))([-+]?\d+)")
+_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|%)")  # A spreadsheet's #N/A is a bad value.
+_QUOTED = re.compile(r'(?<![^,;\t\n])"[^"]{0,200}"(?![^,;\t\n])')
 _UNIT = re.compile(r"\s+(?=[(\[])")
 
 _log = logging.getLogger(__name__)
@@ -48,9 +50,10 @@ def read_published(path: Path) -> list[Row]:
     rows, separator = [], ""
     for number, line in enumerate(_lines(path), start=1):
         try:
-            if header := _header(line):
+            # Files may be joined end to end, but a remark on "FER and Eb/N0" is no header.
+            if header := _header(line, ",;\t|" if separator.strip(" ") else ",;\t| "):
                 separator, columns = header
-            elif columns and not line.lstrip().startswith(("#", "%")):
+            elif columns and not _is_comment(line, columns, separator):
                 rows += _rows(columns, _cells(line, separator), separator)
         except (ValueError, csv.Error) as error:
             raise ValueError(f"{path}, line {number}: {error}") from None
@@ -85,18 +88,27 @@ def _lines(path: Path) -> list[str]:
     try:
         text = data.decode(encoding_of(path) or "utf-8-sig")
     except UnicodeDecodeError:
+        _log.warning(f"{path} is not UTF-8, so its labels are read as Western European text.")
         text = data.decode("cp1252", errors="replace")
-    return re.split(r"\r\n?|\n", text.replace("\ufeff", "").replace("\x1a", ""))
+    text = re.sub(r"\r\n?", "\n", re.sub("[\ufeff\x1a\0]", "", text))
+    return _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text).split("\n")
+
+
+def _is_comment(line: str, columns: list[_Column], separator: str) -> bool:
+    """A label in the first column may start like one."""
+    is_row = columns[0].key in _LABELS and len(_cells(line, separator)) == len(columns)
+    return bool(_COMMENT.match(line)) and (not is_row or line[1:2].isspace())
 
 
 def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
         line = " ".join(_UNIT.sub("", line).split())
-    return [x.strip() for x in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return [" ".join(cell.split()) for cell in cells]
 
 
-def _header(line: str) -> tuple[str, list[_Column]] | None:
-    for separator in ",;\t| ":
+def _header(line: str, separators: str) -> tuple[str, list[_Column]] | None:
+    for separator in separators:
         columns = [_column(cell) for cell in _cells(line.lstrip("#% "), separator)]
         if _has_curve(columns):
             used = [column[:2] for column in columns if column.key not in ("", "snr")]
@@ -153,10 +165,12 @@ def _rows(columns: list[_Column], cells: list[str], separator: str) -> Iterator[
             curves.setdefault(curve, {})[key] = rate
         else:
             shared[key] = cell
+    cell = shared.get("ebn0_db", shared.get("snr", ""))
+    if not curves and not cell[:1].isdigit():  # A blank line, a rule or a remark.
+        return
+    if abs(level := _number("Eb/N0", cell)) > EBN0_LIMIT_DB:
+        raise ValueError(f"Eb/N0 is {level:g}, which is no value in dB.")
     for curve, rates in curves.items():
-        level = _number("Eb/N0", shared.get("ebn0_db", shared.get("snr", "")))
-        if abs(level) > EBN0_LIMIT_DB:
-            raise ValueError(f"Eb/N0 is {level:g}, which is no value in dB.")
         row = {key: shared[key] for key in (*_LABELS, *_DETAILS, "reliable") if key in shared}
         counts = _counts(shared, rates.get("fer")) if len(curves) == 1 else {}
         yield row | {"ebn0_db": level, "column": curve} | counts | rates
@@ -164,7 +178,7 @@ def _rows(columns: list[_Column], cells: list[str], separator: str) -> Iterator[
 
 def _counts(cells: Row, fer: float | None) -> Row:
     """The counts and their interval, if they are whole numbers that agree with `fer`."""
-    given = {key: re.sub(r"\.0+$|[,'\s]", "", cells.get(key, "")) for key in _COUNTS}
+    given = {key: re.sub(r"[.,'\s](?=\d{3}\b)|[.,]0+$", "", cells.get(key, "")) for key in _COUNTS}
     if fer is None or not given["frame_errors"].isdecimal():
         return {}
     errors = int(given["frame_errors"])
@@ -183,7 +197,8 @@ def _number(name: str, cell: str) -> float:
         text = f"{power[1] or 1}e{power[2]}"
     if re.fullmatch(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?", text) and math.isfinite(float(text)):
         return float(text)
-    raise ValueError(f"{name} is {cell[:40]!r}, which is not a number.")
+    problem = f"{cell[:40]!r}, which is not a number" if cell else "missing"
+    raise ValueError(f"{name} is {problem}.")
 
 
 def _labelled(rows: list[Row], default: str, where: str) -> list[Row]:

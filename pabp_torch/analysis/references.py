@@ -1,7 +1,7 @@
 """The reference curves: where each one applies, and its values."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -26,7 +26,7 @@ USUAL_REFERENCES = ("hard", "ml", "rcu", "meta_converse")
 
 _WITH_BER = ("hard", "poltyrev", "poltyrev_hard")
 _REACH_DB, _STEP_DB = 10, 0.05
-_MOST_ESTIMATES = 80
+_MOST_ESTIMATES = 200
 
 
 class Inapplicable(ValueError):
@@ -78,19 +78,32 @@ def formula(name: str, setting: Setting, ebn0_db: np.ndarray, metric: str) -> np
 
 
 def reference(
-    name: str, setting: Setting, curves: Sequence[Curve], metric: str, trial: Trial
+    name: str,
+    setting: Setting,
+    curves: Sequence[Curve],
+    metric: str,
+    trial: Trial,
+    target: float = 0,
 ) -> list[Sample]:
-    """The reference `name` of one setting, for a figure of `curves`."""
+    """The reference `name` of one setting, for a figure of `curves` or a gain at `target`."""
     if name == "ml":
         if metric != "fer" or setting.channel is None:
             check(name, setting, metric)
         return _ml_bound([curve.ml_errors() for curve in curves if curve.setting == setting])
     check(name, setting, metric)
-    measured = [sample for curve in curves for sample in curve.samples(metric)]
     levels = [row["ebn0_db"] for curve in curves for row in curve.rows]
     if name == "kv":
-        floor = min((sample.y or sample.high or 1 for sample in measured), default=1)
-        return _estimates(setting, min(levels), floor, trial)
+        rates = [x.y or x.high or 1 for curve in curves for x in curve.samples(metric)] or [1]
+        samples = []
+        for sample in _estimates(setting, min(levels), trial):
+            samples.append(sample)
+            # Past the measured curves, a figure has to show it only down to their middle.
+            floor = min(rates) if sample.x < max(levels) else math.sqrt(min(rates) * max(rates))
+            if sample.y < (target or floor) and len(samples) > 1:
+                break
+        if not samples:
+            raise Inapplicable(f"no point has {FEWEST_ERRORS} errors; raise kv_frames")
+        return samples
     # Far enough to both sides for a gain to be read off; a figure shows what fits its axes.
     ends = np.clip(
         [min(levels) - _REACH_DB, max(levels) + _REACH_DB], -EBN0_LIMIT_DB, EBN0_LIMIT_DB
@@ -100,33 +113,27 @@ def reference(
     return [Sample(x, y, y, y) for x, y in zip(grid.tolist(), rates, strict=True) if y > 0]
 
 
-def _estimates(setting: Setting, start: float, floor: float, trial: Trial) -> list[Sample]:
-    """Koetter-Vardy's FER from about `start` on, until it is below `floor` or too rare to count."""
+def _estimates(setting: Setting, start: float, trial: Trial) -> Iterator[Sample]:
+    """Koetter-Vardy's FER from about `start` on, until errors are too rare to count."""
     assert setting.channel is not None
     step = 1 if setting.channel.fading or setting.channel.bursts else 0.25
-    first, samples = math.floor(start / step), []
-
-    def at(place: int) -> Sample:
-        return koetter_vardy.estimate(setting, place * step, trial)
-
-    # A short look suffices to see that the curve falls further to the left.
-    glance = trial._replace(frames=min(trial.frames or 1000, 1000), errors=1)
-    for _ in range(_MOST_ESTIMATES):
-        if koetter_vardy.estimate(setting, first * step, glance).errors:
-            break
+    first, most = math.floor(start / step), trial.most_frames(setting)
+    # A short look shows whether the curve has already fallen.
+    glance = trial._replace(frames=min(most, 200), errors=1, values=0)
+    while not koetter_vardy.estimate(setting, first * step, glance).errors and first * step > -10:
         first -= 2
-    for sample in map(at, range(first, first + _MOST_ESTIMATES)):
+    before = 0.0
+    for place in range(first, first + _MOST_ESTIMATES):
+        sample = koetter_vardy.estimate(setting, place * step, trial)
         if sample.errors < FEWEST_ERRORS:
-            break
-        samples.append(sample)
-        if sample.y < floor and len(samples) > 1:
-            break
-    if not samples:
-        raise Inapplicable(f"no point has {FEWEST_ERRORS} errors; raise kv_frames")
-    return samples
+            return
+        yield sample
+        if sample.y**2 * most < FEWEST_ERRORS * before:  # At this slope the next would be too.
+            return
+        before = sample.y
 
 
-def _ml_bound(runs: Iterable[list[Sample]]) -> list[Sample]:
+def _ml_bound(runs: Sequence[list[Sample]]) -> list[Sample]:
     """At each Eb/N0, the bound of the run that proves the most: not merely the luckiest run.
 
     A weak decoder proves little. Its points are left out where they would make the line dip.
@@ -144,6 +151,11 @@ def _ml_bound(runs: Iterable[list[Sample]]) -> list[Sample]:
                 break
             kept.pop()
         kept.append((right, run))
+    while len(kept) > 1:
+        (_, run), (second, _) = kept[:2]
+        if not any(own.x == second.x and own.high < second.low for own in runs[run]):
+            break
+        del kept[0]  # Its run falls short at the next level, so the line would start too low.
     if not kept:
         raise Inapplicable("too few ML errors were counted")
     return [sample for sample, _ in kept]

@@ -78,8 +78,7 @@ def plot(
     if not (curves := _curves(results)):
         raise ValueError("There are no results to plot.")
     files = _output_files(output, curves)
-    # Later curves in the same axes go on with the colours.
-    taken = max((len(axes.collections) for axes in own_axes), default=0)
+    taken = max(map(figures.styles_taken, own_axes), default=0)
     page = page._replace(
         panels=comparison.panels(curves, quantities, references, trials, taken),
         title=common_title(curves) if title is None else str(title),

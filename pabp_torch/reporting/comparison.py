@@ -97,7 +97,11 @@ def panel(
     for (name, variant, values), own in sharing.items():
         # A bound of only some curves takes the colour of their first.
         details = particulars(own, curves)
-        style = first_style + curves.index(own[0]) if details else -1
+        style = (
+            first_style + curves.index(own[0])
+            if len(by_setting(own)) < len(by_setting(curves))
+            else -1
+        )
         label = ", ".join([_reference_title(name, own[0], trials[variant]), *details])
         bounds.append(Line(label, values, style, name, variant, common_title(own)))
     return dataclasses.replace(bare, lines=lines + bounds)
@@ -132,7 +136,7 @@ def gain_table(
 ) -> list[list[str]]:
     """A header, and for each curve where it meets `target` and what it gains over `baseline`."""
     labels = distinct_labels(curves)
-    bases = {} if baseline is None else _baselines(curves, labels, baseline, metric, trial)
+    bases = {} if baseline is None else _baselines(curves, labels, baseline, metric, trial, target)
     table = [["curve", f"Eb/N0 at {metric.upper()} {target:g}"]]
     table[0] += [f"gain over {baseline}"] if baseline else []
     for label, curve in zip(labels, curves, strict=True):
@@ -158,7 +162,12 @@ def gain_table(
 
 
 def _baselines(
-    curves: Sequence[Curve], labels: list[str], baseline: str, metric: str, trial: Trial
+    curves: Sequence[Curve],
+    labels: list[str],
+    baseline: str,
+    metric: str,
+    trial: Trial,
+    target: float,
 ) -> dict[Setting | None, list[Sample]]:
     """Each setting's baseline. One that is alone in the figure serves all curves."""
     named = [
@@ -171,7 +180,7 @@ def _baselines(
     if not named and baseline in REFERENCES:
         for setting, group in by_setting(curves).items():
             try:
-                found[setting] = reference(baseline, setting, curves, metric, trial)
+                found[setting] = reference(baseline, setting, curves, metric, trial, target)
             except Inapplicable as reason:
                 _log.warning(f"{common_title(group)} has no baseline {baseline}: {reason}.")
     elif not named or len(found) < len(named):

@@ -4,8 +4,10 @@ import math
 import unicodedata
 from collections.abc import Iterator, Sequence
 
-from pabp_torch.reporting.figures import layout
-from pabp_torch.reporting.panels import Look, Page, Panel, Trace, legend_of
+import numpy as np
+
+from pabp_torch.reporting.figures import Layout, layout
+from pabp_torch.reporting.panels import Look, Page, Panel, Trace, View, legend_of
 from pabp_torch.simulation.results import Row
 
 _MARKS = {
@@ -50,22 +52,11 @@ def pgfplots(page: Page) -> str:
         rf"\begin{{tikzpicture}}[font=\fontsize{{{size:g}}}{{{1.2 * size:g}}}\selectfont]",
     ]
     for number, (panel, box) in enumerate(zip(page.panels, places.boxes, strict=True)):
-        options = list(_axis_options(panel, box))
-        entries = []
-        if number == 0:
-            # An axis places its legend in units of its own size.
-            at = (places.width / 2 - box[0]) / box[2], (places.legend_top - box[1]) / box[3]
-            rows = math.ceil(len(places.labels) / places.legend_columns)
-            options.append(f"legend columns={rows}, transpose legend, legend cell align=left")
-            style = "anchor=north, draw=none, fill=none, inner sep=0, nodes={inner ysep=1pt}"
-            options.append(
-                f"legend style={{at={{({at[0]:.3f},{at[1]:.3f})}}, {style}, align=left}}"
-            )
-            for label, look in zip(places.labels, legend_of(page.panels).values(), strict=True):
-                text = r"\\{}".join(map(_text, label.split("\n")))
-                entries.append(rf"\addlegendimage{{{_style(look)}}} \addlegendentry{{{{{text}}}}}")
-        lines += [r"\begin{axis}[", *(f"  {option}," for option in options), "]", *entries]
-        lines += [line for trace in panel.traces() if trace.samples for line in _plot(trace)]
+        options, view = list(_axis_options(panel, box)), panel.view()
+        options += _legend_options(places) if number == 0 else []
+        lines += [r"\begin{axis}[", *(f"  {option}," for option in options), "]"]
+        lines += _legend_entries(page, places) if number == 0 else []
+        lines += [line for trace in panel.traces() if trace.samples for line in _plot(trace, view)]
         lines.append(r"\end{axis}")
     (left, bottom, _, up), (right, _, across, _) = places.boxes[0], places.boxes[page.grid[1] - 1]
     if page.title:
@@ -86,12 +77,34 @@ def _axis_options(panel: Panel, box: tuple[float, ...]) -> Iterator[str]:
     yield "unbounded coords=jump" + ", ymode=log, max space between ticks=20" * panel.logarithmic
 
 
-def _plot(trace: Trace) -> Iterator[str]:
+def _legend_options(places: Layout) -> Iterator[str]:
+    # An axis places its legend in units of its own size.
+    left, bottom, across, up = places.boxes[0]
+    x, y = (places.width / 2 - left) / across, (places.legend_top - bottom) / up
+    yield f"legend columns={places.legend_columns}, legend cell align=left"
+    yield f"legend style={{at={{({x:.3f},{y:.3f})}}, anchor=north, draw=none, fill=none}}"
+    yield "legend style={inner sep=0, column sep=2pt, nodes={inner ysep=1pt}, align=left}"
+
+
+def _legend_entries(page: Page, places: Layout) -> Iterator[str]:
+    """Row by row, in such an order that they read down the columns."""
+    looks = list(legend_of(page.panels).values())
+    columns = np.array_split(range(len(looks)), places.legend_columns)
+    for number in (x[row] for row in range(len(columns[0])) for x in columns if row < len(x)):
+        text = r"\\{}".join(map(_text, places.labels[number].split("\n")))
+        yield rf"\addlegendimage{{{_style(looks[number])}}} \addlegendentry{{{{{text}}}}}"
+
+
+def _plot(trace: Trace, view: View) -> Iterator[str]:
+    samples = trace.samples
+    # TeX's arithmetic is short, so a bound ends one point beyond the frame.
+    if not trace.has_bars and (inside := [n for n, x in enumerate(samples) if view.holds(x)]):
+        samples = samples[max(inside[0] - 1, 0) : inside[-1] + 2]
     has_bars = trace.has_bars and any(x.low < x.high for x in trace.samples)
     bars = ", error bars/.cd, y dir=both, y explicit, error mark=none" * has_bars
     yield from [f"% {_text(trace.label)}"] * bool(trace.label)
     yield rf"\addplot[{_style(trace.look)}, forget plot{bars}] coordinates {{"
-    for x, y, low, high, *_ in trace.samples:
+    for x, y, low, high, *_ in samples:
         margins = f" += (0,{high - y:.4g}) -= (0,{y - low:.6g})"
         yield f"  ({x:.6g},{y:.6g})" + margins * (has_bars and not math.isnan(y))
     yield "};"

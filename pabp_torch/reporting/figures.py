@@ -20,6 +20,7 @@ from pabp_torch.reporting.panels import NOTES, Look, Page, Panel, legend_of
 FORMATS = ("pdf", "png", "svg")
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_OURS = "pabp"
 _FALLBACK_FONT = "DejaVu Sans"
 _STYLE: Any = {
     "text.usetex": False,
@@ -154,6 +155,11 @@ def draw_into(axes: Axes, panel: Panel, title: str) -> None:
         axes.set_title(title, parse_math=False)
 
 
+def styles_taken(axes: Axes) -> int:
+    """By the user's lines and by our measured curves, each of which has one set of bars."""
+    return len(axes.collections) + sum(line.get_gid() != _OURS for line in axes.lines)
+
+
 def card(panel: Panel, *, title: str) -> bytes:
     """A PNG of one panel that stays legible in TensorBoard's card of about 400 by 212 pixels."""
     with matplotlib.rc_context(_STYLE | {"font.size": 9}):
@@ -210,7 +216,7 @@ def _legend(
     # Labels are the user's text. Before 3.10, Matplotlib drops one that starts with "_".
     legend = owner.legend(handles, ["-"] * len(labels), **(_LEGEND | {"frameon": False} | style))
     for text, label, handle in zip(legend.get_texts(), labels, handles, strict=True):
-        is_users = handle.axes is not None and handle.get_gid() != "pabp"
+        is_users = handle.axes is not None and handle.get_gid() != _OURS
         text.set(text=label, **({} if is_users else {"parse_math": False, "usetex": False}))
     return legend
 
@@ -251,7 +257,9 @@ def _draw(axes: Axes, panel: Panel, *, scale: float, quick: bool) -> None:
     for samples, look, label, has_bars in panel.traces():
         levels, line = [sample.x for sample in samples], _line(look, scale)
         line.set_data(levels, [sample.y for sample in samples])
-        line.set(label=label or None, gid="pabp")
+        line.set(
+            label=label or None, gid=_OURS, zorder=2 if has_bars or look.dashes is None else 1.9
+        )
         axes.add_line(line)
         if has_bars:
             ends = [sample.low for sample in samples], [sample.high for sample in samples]

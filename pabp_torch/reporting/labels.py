@@ -7,7 +7,7 @@ from pabp_torch.analysis.curves import Curve
 from pabp_torch.analysis.setting import Setting
 from pabp_torch.reporting import titles
 
-_UNSAID = ("BPSK", "AWGN", "bit LLRs")
+_UNSAID = ("BPSK", "AWGN")
 
 
 def by_setting(curves: Iterable[Curve]) -> dict[Setting, list[Curve]]:
@@ -74,9 +74,11 @@ def _parts(curve: Curve, curves: Sequence[Curve]) -> list[str]:
     sizes = {x.size[:2] for x in by_setting(curves) if x.code == setting.code and x.size}
     if setting.size and len(sizes) > 1:
         code += f" ({setting.size.n_bits},{setting.size.k_bits})"
+    kin = (x.rows[0] for x in curves if x.rows[0].get("modulation") == row.get("modulation"))
+    bits = "bit LLRs" * any(x.get("soft_input") == "symbols" for x in kin)
     return [
         code,
         titles.modulation_title(row.get("modulation", "bpsk")),
         titles.channel_title(setting.channel_name, row),
-        "symbol likelihoods" if row.get("soft_input") == "symbols" else "bit LLRs",
+        "symbol likelihoods" if row.get("soft_input") == "symbols" else bits,
     ]

@@ -115,10 +115,10 @@ class Panel:
 
     def traces(self) -> list[Trace]:
         """All that is drawn. One without samples is a note in the legend."""
-        view, traces = self.view(), []
+        traces = []
         for line in self.lines:
             if line.reference:
-                traces.append(Trace(_within(line.samples, view), line.look, line.label))
+                traces.append(Trace(line.samples, line.look, line.label))
             else:
                 traces += self._measured(line)
         return traces
@@ -172,9 +172,3 @@ def _padded(values: Sequence[float]) -> tuple[float, float]:
     low, high = min(values), max(values)
     margin = (high - low) / 20 or 0.5
     return low - margin, high + margin
-
-
-def _within(samples: Sequence[Sample], view: View) -> Sequence[Sample]:
-    """Those in view and one more at each end, so that the line reaches the frame."""
-    inside = [place for place, sample in enumerate(samples) if view.holds(sample)]
-    return samples[max(inside[0] - 1, 0) : inside[-1] + 2] if inside else []

@@ -1,3 +1,4 @@
+import csv
 import re
 
 import pytest
@@ -65,6 +66,27 @@ def test_the_ml_bound_is_the_best_proven_at_each_level(tmp_path):
     assert [(s.x, s.y) for s in bound.samples] == [(2, 9e-3), (3, 3e-3), (5, 2e-6)]
 
 
+def test_the_export_has_every_curve_and_reads_back(tmp_path, capsys):
+    (tmp_path / "=Jiang.csv").write_text("Eb/N0;FER\n3;0,1\n6;1e-4\n")
+    keys = "bounds=[hard,rcu,kv]", "multiplicity=4.99", "kv_frames=3000", "baseline='=Jiang'"
+    run("plot", "outputs", "=Jiang.csv", *keys, "output=[a.csv,a.tex]")
+    assert re.search(r"ABP +4\.00 ± 0\.06 dB +\+1\.00", capsys.readouterr().out)
+    rows = list(csv.DictReader((tmp_path / "a.csv").read_text("utf-8").splitlines()))
+    kinds = {row["label"]: row["kind"] for row in rows}
+    assert kinds["'=Jiang"] == "published" and kinds["Koetter-Vardy condition, λ=4.99"] == "kv"
+    assert min(int(row["frame_errors"]) for row in rows if row["kind"] == "kv") >= 20
+    (rcu,) = (row for row in rows if row["kind"] == "rcu" and row["ebn0_db"] == "4.5")
+    assert float(rcu["fer"]) == pytest.approx(7.2e-5, rel=0.02)
+    again = {curve.label: curve.samples("fer") for curve in find_curves([tmp_path / "a.csv"])}
+    assert len(again) == 7
+    assert again["ABP"] == find_curves([tmp_path / "outputs/slow"])[0].samples("fer")
+
+    tex = (tmp_path / "a.tex").read_text("utf-8")
+    assert tex.count(r"\addlegendentry") == 8 and tex.count("{") == tex.count("}")
+    assert r"\_\$\textbackslash{}best\$" in tex and r"\best" not in tex
+    assert re.search(r"\(5,0\.0001\) \+= \(0,2\.16\de-05\) -= \(0,1\.86\d+e-05\)", tex)
+
+
 @pytest.mark.parametrize(
     ("argument", "cause"),
     [
@@ -75,6 +97,11 @@ def test_the_ml_bound_is_the_best_proven_at_each_level(tmp_path):
         ("output=a.jpg", "pdf, png, svg"),
         ("output=1.10", "write a number as ./NAME"),
         pytest.param(f"input=[{'missing,' * 40}a]", "missing does not exist", id="long"),
+        ("output=outputs/slow/results.csv", "would replace"),
+        ("size=[3]", "a width and a height"),
+        ("size=[1,0.6]", "leave no room"),
+        ("font=Nonesuch", "no font 'Nonesuch'"),
+        ("multiplicity=0", "from 1 to"),
         ("target=0", "between 0 and 1"),
     ],
 )
