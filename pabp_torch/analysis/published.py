@@ -47,7 +47,8 @@ class _Column(NamedTuple):
 def read_published(path: Path) -> list[Row]:
     """The rows of a file. Their label is the file's name, unless the table has its own."""
     columns: list[_Column] = []
-    rows, separator = [], ""
+    rows: list[Row] = []
+    separator = ""
     for number, line in enumerate(_lines(path), start=1):
         try:
             # Files may be joined end to end, but a remark on "FER and Eb/N0" is no header.
@@ -69,7 +70,7 @@ def read_published(path: Path) -> list[Row]:
 
 def published_rows(given: Iterable[Mapping[str, Any]]) -> list[Row]:
     """The same for rows in memory."""
-    rows = []
+    rows: list[Row] = []
     for row in given:
         rows += _rows([_column(str(name)) for name in row], [str(x) for x in row.values()], "")
     return _labelled(rows, "Published", "")
@@ -135,7 +136,7 @@ def _column(heading: str) -> _Column:
             return _Column(key)
     for key, pattern in _RATES.items():
         rest, found = re.subn(rf"(?<![a-z])(?:{pattern})(?![a-z])", "", heading, flags=re.I)
-        if found and not _NO_RATE.search(rest):
+        if found and not _NO_RATE.search(heading):
             name = re.sub(r"(?:\bin )?%|percent", "", rest).strip(" _-:,$()[]/")
             if end := re.fullmatch(r"(low|high|upp)(?:er)?", name, re.I):
                 key, name = f"{key}_{'low' if end[1].lower() == 'low' else 'high'}", ""
@@ -165,7 +166,7 @@ def _rows(columns: list[_Column], cells: list[str], separator: str) -> Iterator[
             curves.setdefault(curve, {})[key] = rate
         else:
             shared[key] = cell
-    cell = shared.get("ebn0_db", shared.get("snr", ""))
+    cell = shared.get("ebn0_db") or shared.get("snr") or ""
     if not curves and not cell[:1].isdigit():  # A blank line, a rule or a remark.
         return
     if abs(level := _number("Eb/N0", cell)) > EBN0_LIMIT_DB:

@@ -12,7 +12,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from google.protobuf.message import DecodeError
 from tensorboard.compat.proto import event_pb2, summary_pb2, tensor_pb2, types_pb2
 from tensorboard.summary.writer.record_writer import RecordWriter
 
@@ -63,7 +62,7 @@ class Events:
         """By subject, the tags and PNGs of the last write to `folder`."""
         images = {}
         data = b"".join(x.read_bytes() for x in folder.glob(f"events.out.tfevents.*.{self._kind}"))
-        with contextlib.suppress(struct.error, DecodeError):
+        with contextlib.suppress(Exception):  # What a damaged file lacks is drawn again.
             while data:  # A record is its length, a checksum, the event and another checksum.
                 (length,) = struct.unpack_from("<Q", data)
                 event, data = (

@@ -13,13 +13,13 @@ _REDRAW_SECONDS = 10.0
 class Recorder:
     """Writes the counts often, and the slower events and figures now and then.
 
-    Sweeps of one code in neighbouring folders are also drawn together. A sweep that has a `group`
+    Sweeps of one code in neighbouring folders are also drawn together. A sweep that is `grouped`
     expects such neighbours.
     """
 
-    def __init__(self, folder: SweepFolder, config: str, group: str | None) -> None:
+    def __init__(self, folder: SweepFolder, config: str, grouped: bool) -> None:
         self.folder = folder
-        self._config, self._group = config, group
+        self._config, self._grouped = config, grouped
         self._saved = self._drawn = time.monotonic()
 
     def keep_up(self) -> None:
@@ -46,5 +46,5 @@ class Recorder:
         self.folder.save_failures()
         dashboard.draw_curve(self.folder)
         dashboard.write_events(self.folder, self._config)
-        dashboard.draw_group(self.folder.path, even_alone=bool(self._group))
+        dashboard.draw_group(self.folder.path, even_alone=self._grouped)
         self._drawn = time.monotonic()

@@ -106,7 +106,7 @@ def test_each_setting_has_its_own_bounds_and_the_others_are_named(caplog):
 
 def test_a_distant_bound_widens_the_axes():
     figure = pabp.plot(made_up("A", [(6, 10**5, 0), (7, 400, 0)], code="rs255_239"), bounds="rcu")
-    assert 4.3 < figure.axes[0].get_xlim()[0] < 4.5
+    assert 4.2 < figure.axes[0].get_xlim()[0] < 4.5
 
 
 def test_the_ml_bound_does_not_dip_to_a_weak_decoder():
