@@ -85,9 +85,10 @@ def product_spectrum(code: ProductCode) -> np.ndarray:
         return binary_image(np.log(counts), code.symbol_bits, code.n_bits + 1)
 
 
-def random_spectrum(code: LinearCode, weights: np.ndarray) -> np.ndarray:
-    """That of a random code of the same size."""
-    return log_binomial(code.n_bits, weights) - (code.n_bits - code.k_bits) * math.log(2)
+def random_spectrum(code: LinearCode, weights: np.ndarray, width: int = 1) -> np.ndarray:
+    """That of a random code of the same size, by symbols of `width` bits."""
+    words = log_binomial(code.n_bits // width, weights) + weights * math.log(2**width - 1)
+    return words - (code.n_bits - code.k_bits) * math.log(2)
 
 
 def log_binomial(n: np.ndarray | int, k: np.ndarray | int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """What the searches share: their list of codewords, and what is reported of it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,9 @@ import torch
 from torch import Tensor
 
 from pabp_torch import _checks
-from pabp_torch._constants import FREE_WEIGHTS, WEIGHTS
 from pabp_torch._device import holds_data
 from pabp_torch.codes import Code, LinearCode
-from pabp_torch.codes.spectrum import log_spectrum, random_spectrum
+from pabp_torch.decoders import distances
 from pabp_torch.decoders.backends import Call, CpuKernels
 from pabp_torch.decoders.base import Decoder
 from pabp_torch.decoders.inputs import clean_kernel_frames
@@ -18,6 +18,7 @@ from pabp_torch.decoders.recipes import rebuilt
 from pabp_torch.decoders.result import DecodeResult, from_arrays
 from pabp_torch.kernels.packed import pack
 from pabp_torch.kernels.search import candidates as kernel_candidates
+from pabp_torch.kernels.search.candidates import TINY_BITS
 from pabp_torch.kernels.search.posterior import Listing, new_listing
 from pabp_torch.kernels.search.rivals import new_rivals
 from pabp_torch.tensor.search.candidates import Candidates, Search, summarize
@@ -26,8 +27,6 @@ from pabp_torch.tensor.search.posterior import Rest, log_probabilities, posterio
 MAX_CANDIDATES = 4096
 GRADIENT_PLACES = 256
 """So many of the listed codewords count in a gradient."""
-TINY_BITS = 8
-"""A code of up to so many message bits has all its codewords listed."""
 
 
 class ListKernels(CpuKernels):
@@ -70,15 +69,17 @@ class ListDecoder(Decoder):
         # One more than there are, so that the search never has enough.
         self._wanted = max(self.candidates, 2**k_bits + 1 if k_bits <= TINY_BITS else 0)
         self._matrix = pack(self.decoded_code.independent_checks)
-        self._densities = _densities(self.decoded_code)
+        self._densities = distances.in_bits(self.decoded_code).densities()
 
     def _search(self, llr: np.ndarray, listing: Listing) -> dict[str, np.ndarray]:
         """Run the kernel. Returns `bits`, `llr`, `iterations`, and `proven` if it proves."""
         raise NotImplementedError
 
-    def _new_found(self, listing: Listing, order: int = 0) -> kernel_candidates.Candidates:
+    def _new_found(
+        self, listing: Listing, order: int = 0, densities: np.ndarray | None = None
+    ) -> kernel_candidates.Candidates:
         n_bits, places = self.decoded_code.n_bits, listing.costs.shape[1]
-        rivals = new_rivals(self._densities, n_bits, order)
+        rivals = new_rivals(self._densities if densities is None else densities, n_bits, order)
         return kernel_candidates.new_candidates(n_bits, self._matrix, rivals, self._wanted, places)
 
     def _kernel_elements(self) -> int:
@@ -88,13 +89,17 @@ class ListDecoder(Decoder):
         return self.decoded_code.n_bits * max(self.candidates, GRADIENT_PLACES) // 8
 
     def _decode_kernel(self, llr: Tensor) -> DecodeResult:
+        return self._report(llr.numpy(), self._search)
+
+    def _report(self, llr: np.ndarray, search: Callable[..., dict[str, Any]]) -> DecodeResult:
+        """The result of `search`, which is like `_search`."""
         listing = new_listing(
             len(llr), self.candidates, self._matrix.shape[1], decisive=self.decisive
         )
-        fields = self._search(llr.numpy(), listing)
+        fields = search(llr, listing)
         if self.candidates:
             patterns, costs = _in_order(listing, llr.shape[1], self.candidates)
-            words = patterns ^ (llr.numpy() < 0)[:, None]
+            words = patterns ^ (llr < 0)[:, None]
             fields["candidates"] = words.view(np.uint8) * np.isfinite(costs)[..., None]
             fields["log_probabilities"] = (
                 listing.log_confidence[:, None] + costs[:, :1] - costs
@@ -184,13 +189,3 @@ def _(
     llr = llr.movedim(dims[0], 0)
     fields = _search(llr.flatten(0, 1), packed_checks, recipe, places)
     return [field.unflatten(0, llr.shape[:2]) for field in fields], [0] * len(fields)
-
-
-def _densities(code: LinearCode) -> np.ndarray:
-    """At each distance from a codeword, the share of codewords among the words, over 2^-M."""
-    spectrum = log_spectrum(code, WEIGHTS - 2)
-    excess = spectrum - random_spectrum(code, np.arange(len(spectrum)))
-    densities = np.ones(WEIGHTS + FREE_WEIGHTS)
-    densities[: len(spectrum)] = np.exp(excess.clip(max=500))
-    densities[0] = 0  # That is the codeword itself.
-    return densities

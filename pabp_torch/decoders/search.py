@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from torch import Tensor
 
 from pabp_torch import _checks
-from pabp_torch._constants import LIST_MARGIN, WEIGHTS
+from pabp_torch._constants import LIST_MARGIN
 from pabp_torch._device import constant, is_differentiated
-from pabp_torch.codes import AlgebraicCode, Code, LinearCode
-from pabp_torch.codes.spectrum import log_spectrum, random_spectrum
+from pabp_torch.codes import AlgebraicCode, Code
+from pabp_torch.decoders import distances
 from pabp_torch.decoders.assistance import NO_ALGEBRA, Assistance
 from pabp_torch.decoders.backends import TENSOR_OPERATIONS, Backend
 from pabp_torch.decoders.gpu_search import GPU_FIRST_STAGE, GPU_SEARCH, FirstStage
@@ -23,11 +23,15 @@ from pabp_torch.decoders.result import DecodeResult
 from pabp_torch.decoders.schedules import rule_forms, schedule_forms
 from pabp_torch.kernels import iteration
 from pabp_torch.kernels.jit.simd import padded
-from pabp_torch.kernels.search import ordered
+from pabp_torch.kernels.outliers import Algebra
+from pabp_torch.kernels.search import ordered, restarts
 from pabp_torch.kernels.search.basis import new_basis
+from pabp_torch.kernels.search.candidates import Candidates
 from pabp_torch.kernels.search.collision import new_collisions
-from pabp_torch.kernels.search.judge import STRICTEST, Searcher, Strategy
+from pabp_torch.kernels.search.judge import Searcher
 from pabp_torch.kernels.search.posterior import Listing
+from pabp_torch.kernels.search.strategy import STRICTEST, Strategy
+from pabp_torch.kernels.search.symbols import event_columns
 from pabp_torch.kernels.selection import Selection
 from pabp_torch.tensor.search import ordered as tensor_ordered
 
@@ -167,7 +171,7 @@ class SearchingBP(ListDecoder):
         self._strategy = Strategy(
             list_size=_checks.integer("list_size", list_size, 1, MAX_LIST_SIZE),
             tolerance=_checks.number("tolerance", options["tolerance"], 0, 1),
-            clean=_clean_channel(self.decoded_code),
+            clean=distances.in_bits(self.decoded_code).clean_channel(),
             restart_after=restart_after,
             perturbations=np.exp(deviation * random.standard_normal(shape, np.float32)),
         )
@@ -217,10 +221,10 @@ class SearchingBP(ListDecoder):
         def new_judge() -> Searcher:
             return Searcher(
                 strategy=self._strategy,
-                algebra=self._assistance.for_kernel() if self._assistance else NO_ALGEBRA,
+                algebra=self._new_algebra(),
                 word=np.zeros(n_bits, np.uint8),
                 found=self._new_found(listing),
-                basis=new_basis(n_bits, self._matrix),
+                basis=new_basis(n_bits, len(self._matrix)),
                 collisions=new_collisions(self._strategy.list_size),
                 listing=listing,
             )
@@ -234,12 +238,31 @@ class SearchingBP(ListDecoder):
         )
         return {"bits": output.bits, "llr": output.llr, "iterations": output.iterations}
 
+    def _decode_symbols(self, costs: np.ndarray, llr: np.ndarray) -> DecodeResult:
+        columns, densities, strategy = self._for_symbols
 
-def _clean_channel(code: LinearCode) -> tuple[float, float]:
-    """The Bhattacharyya parameter z at which the union bound is 1e-3, and its power in z there."""
-    spectrum, log_z = log_spectrum(code, WEIGHTS - 2), np.linspace(-12, 0, 97)
-    weights = np.arange(1, code.n_bits + 1)
-    counts = np.append(spectrum[1:], random_spectrum(code, weights[len(spectrum) - 1 :]))
-    logs = np.array([np.logaddexp.reduce(counts + weights * each) for each in log_z])
-    place = min(max(int(np.searchsorted(logs, math.log(1e-3))), 1), len(logs) - 1)
-    return math.exp(log_z[place]), float(np.diff(logs)[place - 1] / np.diff(log_z)[0])
+        def search(llr: np.ndarray, listing: Listing) -> dict[str, np.ndarray]:
+            def new_parts() -> tuple[Candidates, Algebra]:
+                return self._new_found(listing, densities=densities), self._new_algebra()
+
+            checks = len(self._matrix)
+            return restarts.decode(costs, llr, listing, columns, checks, strategy, new_parts)
+
+        return self._report(llr, search)
+
+    @cached_property
+    def _for_symbols(self) -> tuple[np.ndarray, np.ndarray, Strategy]:
+        code, options = self.decoded_code, self.options
+        shape = restarts.RESTARTS * options["max_iterations"], code.n
+        noise = np.random.default_rng(options["seed"]).standard_normal(shape, np.float32)
+        noise[0] = 0
+        known = distances.in_symbols(code)
+        strategy = self._strategy._replace(
+            list_size=-(-self._strategy.list_size // restarts.RESTARTS),
+            clean=known.clean_channel(),
+            perturbations=np.exp(options["perturbation"] * noise, dtype=np.float32),
+        )
+        return event_columns(code.independent_checks), known.densities(), strategy
+
+    def _new_algebra(self) -> Algebra:
+        return self._assistance.for_kernel() if self._assistance else NO_ALGEBRA

@@ -74,12 +74,21 @@ class Algebra(NamedTuple):
     @stage
     def price(self, word: Array, channel: Array, rarity: float) -> tuple[float, bool]:
         """The cost of `word`, and whether it is lowered by taking symbols for outliers."""
-        wrong, count, width, total = self.wrong, 0, self.corrector.symbol_bits, 0.0
-        for symbol in range(len(wrong)):
+        width = self.corrector.symbol_bits
+        for symbol in range(len(self.wrong)):
             cost = 0.0
             for j in range(symbol * width, (symbol + 1) * width):
                 if word[j] != (channel[j] < 0):
                     cost += abs(channel[j])
+            self.wrong[symbol] = cost
+        return self.price_symbols(rarity)
+
+    @inline
+    def price_symbols(self, rarity: float) -> tuple[float, bool]:
+        """The same for a word whose symbols have the costs in `wrong`."""
+        wrong, count, total = self.wrong, 0, 0.0
+        for symbol in range(len(wrong)):
+            cost = wrong[symbol]
             if cost > 0:
                 place = count
                 while place > 0 and wrong[place - 1] > cost:

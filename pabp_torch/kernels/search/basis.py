@@ -1,8 +1,9 @@
 """The reduced matrix, laid out for searching.
 
-A search chooses flips among the *free* bits; each flip toggles its column in the syndrome, and
-what is left of the syndrome names the pivots that must flip as well. Rows are ordered from the
+A search chooses among the *free* events; each toggles its column in the syndrome, and what is
+left of the syndrome names the pivots that must occur as well. Rows are ordered from the
 most reliable pivot down, so the first 64 tell most about whether a pattern is worth finishing.
+A *position* is the number of an event.
 """
 
 from typing import Any, NamedTuple
@@ -13,8 +14,9 @@ from pabp_torch.kernels.elimination import copy_row
 from pabp_torch.kernels.frame import Frame
 from pabp_torch.kernels.jit.compiler import Array, inline, int64, part, stage
 from pabp_torch.kernels.jit.simd import LANES, load, store, trailing_zeros, zeros
-from pabp_torch.kernels.packed import WORDS_PER_VECTOR, parity
+from pabp_torch.kernels.packed import WORDS_PER_VECTOR, pack, parity
 from pabp_torch.kernels.search.candidates import Candidates
+from pabp_torch.kernels.search.events import Events
 
 _BLOCK = 32
 
@@ -22,9 +24,10 @@ _BLOCK = 32
 @part
 class Basis(NamedTuple):
     order: Array
-    """[2, n] all positions by rising cost, and scratch for sorting them."""
+    """[n] all positions by rising cost."""
+    spare: Array
     digits: Array
-    """[2, 256] scratch for sorting."""
+    """[n] and [2, 256] scratch for sorting."""
     rows: Array
     """[n] the row that each position is the pivot of, or -1."""
     pivots: Array
@@ -40,29 +43,49 @@ class Basis(NamedTuple):
     halves: Array
     """The same memory as uint32."""
     positions: Array
-    """[n] the free bits by rising cost."""
+    """[n] the free events by rising cost."""
     costs: Array
     """[n + 1] their costs, and then infinity."""
     heads: Array
     """[n] the first words of their columns."""
 
+    @inline
+    def first(self, count: int) -> "Basis":
+        """The same memory, for only so many events."""
+        return Basis(
+            self.order[:count],
+            self.spare[:count],
+            self.digits,
+            self.rows,
+            self.pivots,
+            self.syndrome,
+            self.residual,
+            self.prices,
+            self.blocks,
+            self.halves,
+            self.positions[:count],
+            self.costs,
+            self.heads,
+        )
+
     @stage
-    def sort(self, found: Candidates) -> None:
-        """Order the positions, once a frame.
+    def sort(self, cost: Array) -> None:
+        """Order the positions.
 
         A radix sort on the leading 16 bits of their costs leaves little for an insertion sort.
         """
-        keys, digits, order = found.cost.view(np.uint32), self.digits, self.order[0]
+        keys, digits, order = cost.view(np.uint32), self.digits, self.order
         digits.fill(0)
         for j in range(len(order)):
             order[j] = j
             digits[0, keys[j] >> 15 & 255] += 1
             digits[1, keys[j] >> 23 & 255] += 1
         for byte in range(2):
-            starts, target, start = digits[byte], self.order[1 - byte], 0
+            starts, start = digits[byte], 0
+            source, target = (self.spare, order) if byte else (order, self.spare)
             for digit in range(256):
                 starts[digit], start = start, start + starts[digit]
-            for position in self.order[byte]:
+            for position in source:
                 digit = keys[position] >> 15 + 8 * byte & 255
                 target[starts[digit]] = position
                 starts[digit] += 1
@@ -81,7 +104,7 @@ class Basis(NamedTuple):
             self.rows[frame.pivots[source]] = source
         self.syndrome.fill(0)
         row = len(self.pivots)
-        for position in self.order[0]:
+        for position in self.order:
             source = self.rows[position]
             if source >= 0:
                 row -= 1
@@ -92,14 +115,18 @@ class Basis(NamedTuple):
         for start in range(0, len(self.pivots), _BLOCK):
             self.blocks[len(self.pivots) : start + _BLOCK].fill(0)
             _transpose(self.blocks[start : start + _BLOCK])
+        self.tabulate(found.cost)
+
+    @inline
+    def tabulate(self, cost: Array) -> None:
         for start in range(0, len(self.pivots), 8):
-            _tabulate(self.prices[start // 8], self.pivots[start : start + 8], found.cost)
+            _tabulate(self.prices[start // 8], self.pivots[start : start + 8], cost)
 
     @stage
-    def free(self, found: Candidates, window: int) -> int:
-        """Free all but the pivots past the first `window` rows. Returns how many bits are free."""
+    def free(self, found: Events, window: int) -> int:
+        """Free all but the pivots past the first `window` rows. Returns how many are free."""
         count = 0
-        for position in self.order[0]:
+        for position in self.order:
             self.positions[count] = position
             self.costs[count] = found.cost[position]
             self.heads[count] = self._column(position, 0)
@@ -108,8 +135,8 @@ class Basis(NamedTuple):
         return count
 
     @inline
-    def weigh_unvisited(self, found: Candidates, window: int, reach: float, order: int) -> None:
-        """Tell `found` what a search of the bits that `free(found, window)` gave has left."""
+    def weigh_unvisited(self, found: Events, window: int, reach: float, order: int) -> None:
+        """Tell `found` what a search of the events that `free(found, window)` gave has left."""
         free = self.positions[: len(self.positions) - len(self.pivots) + window]
         found.weigh_unvisited(self.pivots[window:], free, self.costs, reach, order)
 
@@ -118,6 +145,11 @@ class Basis(NamedTuple):
         row, half = 2 * _BLOCK * word + (position & 31), position >> 5
         low, high = self.halves[row, half], self.halves[row + _BLOCK, half]
         return np.uint64(low) | np.uint64(high) << np.uint64(_BLOCK)
+
+    @inline
+    def set_column(self, position: int, word: int, bits: Any) -> None:
+        row, half = 2 * _BLOCK * word + (position & 31), position >> 5
+        self.halves[row, half], self.halves[row + _BLOCK, half] = bits, bits >> np.uint64(_BLOCK)
 
     @inline
     def price(self, bits: Any, word: int) -> float:
@@ -134,8 +166,8 @@ class Basis(NamedTuple):
         return low + high
 
     @stage
-    def complete(self, found: Candidates, length: int, cost: float) -> int:
-        """Extend `found.pattern[:length]`, free bits of this `cost`, to a codeword's pattern.
+    def complete(self, found: Events, length: int, cost: float) -> int:
+        """Extend `found.pattern[:length]`, free events of this `cost`, to a codeword's pattern.
 
         Returns the new length, or -1 if that codeword is of no interest.
         """
@@ -156,23 +188,24 @@ class Basis(NamedTuple):
         return length
 
 
-def new_basis(n_bits: int, matrix: Array) -> Basis:
-    """Scratch for frames of a code with the packed parity-check `matrix` of full rank."""
-    words = -(-len(matrix) // 64)
-    blocks = np.zeros((64 * words, matrix.shape[1]), np.uint64)
+def new_basis(events: int, checks: int) -> Basis:
+    """Scratch for so many events and independent checks."""
+    words = -(-checks // 64)
+    blocks = np.zeros((64 * words, len(pack(np.zeros(events)))), np.uint64)
     return Basis(
-        order=np.zeros((2, n_bits), np.uint32),
+        order=np.zeros(events, np.uint32),
+        spare=np.zeros(events, np.uint32),
         digits=np.zeros((2, 256), np.uint32),
-        rows=np.zeros(n_bits, np.int32),
-        pivots=np.zeros(len(matrix), np.uint32),
+        rows=np.zeros(events, np.int32),
+        pivots=np.zeros(checks, np.uint32),
         syndrome=np.zeros(words, np.uint64),
         residual=np.zeros(words, np.uint64),
         prices=zeros(8 * words, 256),
         blocks=blocks,
         halves=blocks.view(np.uint32),
-        positions=np.zeros(n_bits, np.uint32),
-        costs=np.zeros(n_bits + 1),
-        heads=np.zeros(n_bits, np.uint64),
+        positions=np.zeros(events, np.uint32),
+        costs=np.zeros(events + 1),
+        heads=np.zeros(events, np.uint64),
     )
 
 

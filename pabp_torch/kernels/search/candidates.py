@@ -29,6 +29,9 @@ from pabp_torch.kernels.packed import flip_bit
 from pabp_torch.kernels.search.leaders import Leaders, new_leaders
 from pabp_torch.kernels.search.rivals import Rivals
 
+TINY_BITS = 8
+"""A code of up to so many message bits has all its codewords listed."""
+
 _UNDERFLOW = 80.0
 _LEAST_SLOTS, _SLOTS_PER_WANTED, _LOAD = 2048, 64, 0.75
 _TALLY = np.dtype(
@@ -100,17 +103,21 @@ class Candidates(NamedTuple):
             overlaps += 2 * root * (1 - load(self.chance, j))
             store_mask(self.hard, j, llr < 0)
             logs += where(mass < 1e-3, mass - 0.5 * mass * maximum(mass, 1e-9), log(1 + mass))
+        self.weigh_words(sum_lanes(logs), sum_lanes(overlaps) / len(self.everywhere))
         tally = self.tally
-        tally["log_words"] = sum_lanes(logs)
-        tally["bhattacharyya"] = sum_lanes(overlaps) / len(self.everywhere)
-        # The hard decision itself always counts as visited. The other words' masses may underflow.
-        tally["log_share"] = max(math.log(-math.expm1(-tally["log_words"])), -_UNDERFLOW)
         tally["best"], tally["log_beyond"] = math.inf, 0.0
         self.wanted.clear()
         self.kept.clear()
         if tally["remembered"]:
             self.fingerprints.fill(0)
             tally["remembered"] = 0
+
+    @inline
+    def weigh_words(self, log_words: float, bhattacharyya: float) -> None:
+        tally = self.tally
+        tally["log_words"], tally["bhattacharyya"] = log_words, bhattacharyya
+        # The hard decision itself always counts as visited. The other words' masses may underflow.
+        tally["log_share"] = max(math.log(-math.expm1(-tally["log_words"])), -_UNDERFLOW)
 
     @inline
     def horizon(self, margin: float) -> float:
@@ -195,6 +202,10 @@ class Candidates(NamedTuple):
             self.add(length, cost)
 
     @inline
+    def take(self, length: int) -> None:
+        self.add_once(length, self.cost_of(length))
+
+    @inline
     def cost_of(self, length: int) -> float:
         """The cost of `pattern[:length]`."""
         cost = 0.0
@@ -214,11 +225,15 @@ class Candidates(NamedTuple):
     @inline
     def weigh_all_rivals(self) -> None:
         """Bound the unvisited codewords by all that the best one is likely to have around it."""
+        if math.isnan(self.tally["log_all"]):
+            self.note_rivals(self.rivals.among_all(self.chance, self.everywhere))
+
+    @inline
+    def note_rivals(self, densities: tuple[float, float]) -> None:
+        """Take what `Rivals.among_all` has found around the best codeword."""
         tally = self.tally
-        if math.isnan(tally["log_all"]):
-            rivals, one_more = self.rivals.among_all(self.chance, self.everywhere)
-            tally["log_all"], tally["log_one_more"] = math.log(rivals), math.log(one_more)
-            tally["log_rivals"] = min(tally["log_rivals"], tally["log_all"])
+        tally["log_all"], tally["log_one_more"] = math.log(densities[0]), math.log(densities[1])
+        tally["log_rivals"] = min(tally["log_rivals"], tally["log_all"])
 
     @inline
     def distrust_llrs(self) -> None:

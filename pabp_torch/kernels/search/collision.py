@@ -1,6 +1,6 @@
 """Meet-in-the-middle search, after Stern, Dumer, and Valembois and Fossorier's box-and-match.
 
-The pivots of the first few rows, the *window*, are freed too, so a pattern of free bits must meet
+The pivots of the first few rows, the *window*, are freed too, so a pattern of free events must meet
 those rows by itself. The cheapest patterns are listed and hashed by what they do to the window.
 Two that together meet it are a candidate. A list of N patterns thus tries N^2 / 2 pairs, and
 reaches nearly twice the cost of its dearest entry, in time proportional to N.
@@ -14,7 +14,7 @@ import numpy as np
 from pabp_torch.kernels.jit.compiler import Array, inline, int64, part, stage, uint32
 from pabp_torch.kernels.jit.simd import LANES, load, store
 from pabp_torch.kernels.search.basis import Basis
-from pabp_torch.kernels.search.candidates import Candidates
+from pabp_torch.kernels.search.events import Events
 
 REACH = 1.8
 """Patterns up to this multiple of the list's cost limit count as visited. Some cheaper ones have
@@ -25,7 +25,7 @@ _TAIL_LEVELS = 32
 _MATCHES_PER_ENTRY = 8
 _BATCH = 256
 _ENTRY = np.dtype([("head", np.uint64), ("cost", np.float32), ("chain", np.int32)])
-_ORIGIN = np.dtype([("parent", np.uint32), ("next_bit", np.uint32)])
+_ORIGIN = np.dtype([("parent", np.uint32), ("next_event", np.uint32)])
 
 
 @part
@@ -33,7 +33,7 @@ class Collisions(NamedTuple):
     entries: Array
     """[N] the first word of each pattern's columns, its cost, and the entry before in its box."""
     origins: Array
-    """[N] the entry that each extends, and one more than the free bit that it adds."""
+    """[N] the entry that each extends, and one more than the free event that it adds."""
     boxes: Array
     """[2^window] the last entry with each value of the window, or -1."""
     pairs: Array
@@ -42,31 +42,31 @@ class Collisions(NamedTuple):
     tail: Array
 
     @stage
-    def search(self, basis: Basis, found: Candidates, size: int) -> float:
+    def search(self, basis: Basis, found: Events, size: int) -> float:
         """Try all pairs from a list of up to `size` patterns.
 
-        Returns a cost below which no pattern of free bits was left out.
+        Returns a cost below which no pattern of free events was left out.
         """
         if len(basis.positions) - len(basis.pivots) <= math.log2(size):
             self._try_all(basis, found, size)
             return math.inf
         window = _window(basis, found, size)
-        free_bits = basis.free(found, window)
+        free = basis.free(found, window)
         # A narrow window lets more pairs through, so the list must be shorter.
         size = min(size, int(math.sqrt(size * 2.0 ** (window + 2))))
-        # A long list takes every single bit, so that no one wrong LLR, however large, defeats it.
-        singles = free_bits if size >= 4 * free_bits else 0
-        limit = self._affordable(basis.costs[:free_bits], size - singles)
+        # A long list takes every single event, so that no one wrong cost can defeat it.
+        singles = free if size >= 4 * free else 0
+        limit = self._affordable(basis.costs[:free], size - singles)
         if not self._match(basis, found, self._list(basis, limit, singles, size), window):
             return 0.0
-        found.leave_unvisited(self._missed(basis, found, free_bits, limit, singles > 0), limit)
+        found.leave_unvisited(self._missed(basis, found, free, limit, singles > 0), limit)
         if limit > 0:
             basis.weigh_unvisited(found, window, REACH * limit, 0)
         # Any pattern below 1.5 limits splits into two parts that are each listed.
         return 1.5 * limit if singles else limit
 
     @inline
-    def _try_all(self, basis: Basis, found: Candidates, size: int) -> None:
+    def _try_all(self, basis: Basis, found: Events, size: int) -> None:
         """The list holds every codeword of so small a code, and pairs would only repeat them."""
         basis.free(found, 0)
         for own in range(self._list(basis, math.inf, 0, size)):
@@ -78,7 +78,7 @@ class Collisions(NamedTuple):
     @inline
     def _affordable(self, costs: Array, size: int) -> float:
         """A cost that at most `size` patterns stay below, from a histogram of their costs."""
-        # The subsets of the cheapest few bits are too many already.
+        # The subsets of the cheapest few events are too many already.
         enough = 0.0
         for cost in costs[: int(math.log2(size)) + 1]:
             enough += cost
@@ -104,18 +104,18 @@ class Collisions(NamedTuple):
         parent, count = np.uint64(0), np.uint64(1)
         while parent < count:
             head, cost = entries[parent]["head"], entries[parent]["cost"]
-            bit = np.uint64(origins[parent]["next_bit"])
-            while (cost + basis.costs[bit] < limit or count <= singles) and count < size:
-                entries[count]["head"] = head ^ basis.heads[bit]
-                entries[count]["cost"] = cost + basis.costs[bit]
-                bit += np.uint64(1)
-                origins[count]["parent"], origins[count]["next_bit"] = parent, bit
+            event = np.uint64(origins[parent]["next_event"])
+            while (cost + basis.costs[event] < limit or count <= singles) and count < size:
+                entries[count]["head"] = head ^ basis.heads[event]
+                entries[count]["cost"] = cost + basis.costs[event]
+                event += np.uint64(1)
+                origins[count]["parent"], origins[count]["next_event"] = parent, event
                 count += np.uint64(1)
             parent += np.uint64(1)
         return int64(count)
 
     @inline
-    def _match(self, basis: Basis, found: Candidates, count: int, window: int) -> bool:
+    def _match(self, basis: Basis, found: Events, count: int, window: int) -> bool:
         """Score the pairs that meet the window. False if there were too many, as in sparse rows."""
         entries, boxes = self.entries, self.boxes[: 1 << window]
         boxes.fill(-1)
@@ -148,34 +148,32 @@ class Collisions(NamedTuple):
         return True
 
     @stage
-    def _score(self, basis: Basis, found: Candidates, own: int, other: int, cost: float) -> None:
+    def _score(self, basis: Basis, found: Events, own: int, other: int, cost: float) -> None:
         length = 0
         while own or other:
-            # Both chains run from their dearest bit down, so a shared bit shows up at once.
-            bit, other_bit = self.origins[own]["next_bit"], self.origins[other]["next_bit"]
-            if bit == other_bit:
-                return  # The pair without the shared bit is tried too.
-            if bit < other_bit:
-                own, other, bit = other, own, other_bit
-            found.pattern[length] = basis.positions[bit - 1]
+            # Both chains run from their dearest event down, so a shared one shows up at once.
+            event, other_event = self.origins[own]["next_event"], self.origins[other]["next_event"]
+            if event == other_event:
+                return  # The pair without the shared event is tried too.
+            if event < other_event:
+                own, other, event = other, own, other_event
+            found.pattern[length] = basis.positions[event - 1]
             own, length = int64(self.origins[own]["parent"]), length + 1
         length = basis.complete(found, length, cost)
         if length >= 0:
-            found.add_once(length, found.cost_of(length))
+            found.take(length)
 
     @inline
-    def _missed(
-        self, basis: Basis, found: Candidates, free_bits: int, limit: float, singles: bool
-    ) -> float:
-        """The probability that the errors in the free bits are out of the pairs' reach."""
+    def _missed(self, basis: Basis, found: Events, free: int, limit: float, singles: bool) -> float:
+        """The probability that the errors in the free events are out of the pairs' reach."""
         if limit == 0:
             return 1.0
         # tail[_TAIL_LEVELS + t] is the probability that the errors so far cost over t steps.
         tail, step = self.tail, REACH * limit / (_TAIL_LEVELS - 0.5)
         tail[:_TAIL_LEVELS].fill(1)
         tail[_TAIL_LEVELS:].fill(0)
-        for bit in range(free_bits):
-            cost, chance = basis.costs[bit], found.chance[basis.positions[bit]]
+        for event in range(free):
+            cost, chance = basis.costs[event], found.chance[basis.positions[event]]
             listed = cost < (REACH * limit if singles else limit)
             shift = int(cost / step + 0.5) if listed else _TAIL_LEVELS
             for level in range(2 * _TAIL_LEVELS - LANES, _TAIL_LEVELS - 1, -LANES):
@@ -205,18 +203,23 @@ def _widest(size: int) -> int:
 
 
 @inline
-def _window(basis: Basis, found: Candidates, size: int) -> int:
+def widest_window(size: int, checks: int) -> int:
+    return min(_widest(size), checks // 2)
+
+
+@inline
+def _window(basis: Basis, found: Events, size: int) -> int:
     """How many pivots to free. A nearly erased one would only double the list."""
     pivots = basis.pivots
     weak = found.cost[pivots[len(pivots) // 2]] / 2
-    window = min(_widest(size), len(pivots) // 2)
+    window = widest_window(size, len(pivots))
     while window > 0 and found.cost[pivots[window - 1]] <= weak:
         window -= 1
     return window
 
 
 @inline
-def _plausible_price(basis: Basis, found: Candidates, window: int) -> float:
+def _plausible_price(basis: Basis, found: Events, window: int) -> float:
     """The most that the errors among the first word's pivots can plausibly cost.
 
     A chance match flips half of them. Until a good codeword is known, the best one's cost does not

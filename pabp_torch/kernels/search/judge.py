@@ -1,6 +1,5 @@
 """The judge that turns P-ABP into `pabp_osd`: it searches each matrix and keeps the best word."""
 
-import math
 from typing import NamedTuple
 
 from pabp_torch._constants import KNOWN_LLR
@@ -12,30 +11,7 @@ from pabp_torch.kernels.search.basis import Basis
 from pabp_torch.kernels.search.candidates import Candidates
 from pabp_torch.kernels.search.collision import Collisions
 from pabp_torch.kernels.search.posterior import Listing
-
-FIRST_LIST = 64
-PER_WANTED = 16
-"""The first list has at least so many patterns for each codeword that is wanted."""
-GROWTH = 4
-PATIENCE = 16384
-"""Once its lists add up to more than this, a frame's tolerance grows in proportion: the time goes
-to frames that are probably wrong, not to the last doubt about those that are probably right."""
-SHORT_LIST, STRICTEST = 1024, 1e-4
-"""In a clean channel the errors of ML are far rarer than any fixed tolerance, which would give an
-error floor. So until a list is this long, the tolerance shrinks with the noise, by up to this."""
-HOPELESS = 0.01
-"""If the longest list had less than this chance of reaching the sent word, none is made again."""
-
-
-class Strategy(NamedTuple):
-    list_size: int
-    tolerance: float
-    clean: tuple[float, float]
-    """The Bhattacharyya parameter below which the tolerance shrinks, and the power by which."""
-    restart_after: int
-    """Iterations from one restart to the next."""
-    perturbations: Array
-    """[restarts, n] factors on the channel's LLRs."""
+from pabp_torch.kernels.search.strategy import Strategy
 
 
 @part
@@ -72,37 +48,24 @@ class Searcher(NamedTuple):
                 return True
         if erased and algebra.correct(channel, self.word, 0):
             self._list_word(channel, algebra.rarity)
-        return may_skip and self._settled()
+        return may_skip and self.strategy.settles(self.found)
 
     @stage
     def after_elimination(self, frame: Frame, iteration: int) -> bool:
         found, basis, strategy = self.found, self.basis, self.strategy
         if iteration == 0:
-            basis.sort(found)
+            basis.sort(found.cost)
         basis.adopt(frame, found)
         length = basis.complete(found, 0, 0.0)
         if length >= 0:
-            found.add_once(length, found.cost_of(length))
-
-        wanted = len(found.wanted.costs)
-        if not wanted and self._settled():
+            found.take(length)
+        if not len(found.wanted.costs) and strategy.settles(found):
             return True
-        hopeless = iteration > 0 and found.tally["log_share"] > math.log1p(-HOPELESS)
-        longest = min(FIRST_LIST, strategy.list_size) if hopeless else strategy.list_size
-        # Lists start short, since most frames need no more.
-        size = longest if iteration > 0 else min(max(FIRST_LIST, PER_WANTED * wanted), longest)
-        while True:
-            reached = self.collisions.search(basis, found, size)
-            tolerance = strategy.tolerance * max(1, (iteration + 1) * size / PATIENCE)
-            settled = (
-                self._settled() if size < min(SHORT_LIST, longest) else found.settled(tolerance)
-            )
-            filled = found.wanted.full() or size >= min(longest, PATIENCE)
-            if reached >= found.horizon(0.0) or (filled and settled):
-                return True
-            if size == longest:
-                return False
-            size = min(size * GROWTH, longest)
+        return strategy.iterate(self, found, iteration)
+
+    @inline
+    def search(self, size: int) -> float:
+        return self.collisions.search(self.basis, self.found, size)
 
     @inline
     def accepts(self, frame: Frame) -> bool:
@@ -121,13 +84,6 @@ class Searcher(NamedTuple):
         self.listing.write(index, self.found, frame.channel, frame.llr)
         return True
 
-    @inline
-    def _settled(self) -> bool:
-        """By the tolerance for a frame that has had little work."""
-        noise, (clean, power) = self.found.tally["bhattacharyya"], self.strategy.clean
-        strictness = 1.0 if noise >= clean else max((noise / clean) ** power, STRICTEST)
-        return self.found.settled(strictness * self.strategy.tolerance)
-
     @stage
     def _try_decision(self, frame: Frame) -> bool:
         """List the codeword that the signs of the LLRs lead to. Returns whether that settles it."""
@@ -140,7 +96,7 @@ class Searcher(NamedTuple):
         else:
             return False
         self._list_word(frame.channel, self.algebra.rarity)
-        return self._settled()
+        return self.strategy.settles(self.found)
 
     @stage
     def _list_word(self, channel: Array, rarity: float) -> None:

@@ -143,7 +143,7 @@ def decode(
             np.zeros(1, np.int64),
             halt,
         )
-        parts = new_frame(n_bits, matrix, halt), new_basis(n_bits, matrix), new_found()
+        parts = new_frame(n_bits, matrix, halt), new_basis(n_bits, len(matrix)), new_found()
         return lambda start, stop: ordered_search(
             llr, start, stop, output, listing, strategy, tree, *parts
         )
@@ -179,7 +179,7 @@ def ordered_search(
         else:
             by_reliability(frame.priority, frame.channel)
             eliminate(frame)
-            basis.sort(found)
+            basis.sort(found.cost)
             basis.adopt(frame, found)
             _plant(tree, basis, found)
             cheapest = strategy.search(tree, basis, found)
