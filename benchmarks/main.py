@@ -3,11 +3,13 @@
 import argparse
 
 from benchmarks import (
+    baselines,
     commands,
     compiling,
     confidence,
     gpu,
     library,
+    modulations,
     outliers,
     products,
     races,
@@ -23,6 +25,8 @@ SECTIONS = {
     "peers": races.against_peers,
     "release": release.against_release,
     "decoders": races.every_decoder,
+    "baselines": baselines.against_bm,
+    "modulations": modulations.against_bpsk,
     "confidence": confidence.calibration,
     "soft": soft_output.against_map,
     "outliers": outliers.one_outlier,
