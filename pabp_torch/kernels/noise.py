@@ -76,8 +76,8 @@ def channel_noise(
 
 
 @inline
-def splitmix64(key: uint64, position: Any) -> Any:
-    """The word of the stream `key` at the uint64 `position`."""
+def splitmix64(key: Any, position: Any) -> Any:
+    """The word of the stream `key` at `position`. Both are uint64, in Python as arrays."""
     return _mix(_mix(key) + position * _STEP)
 
 
