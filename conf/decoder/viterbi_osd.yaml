@@ -2,5 +2,5 @@
 defaults: [shared/decoder@_here_, _self_]
 name: viterbi_osd
 type: ViterbiOSD
-list_size: 16384
+list_size: 32768
 min_confidence: 0.0

@@ -7,7 +7,7 @@ clear margin is *pinned*: its bits are then known to the inner decoder, which he
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +20,16 @@ from pabp_torch.kernels import retrials
 
 CLEAR = 14.0
 """Chance gives a wrong codeword this margin less than once in a million."""
-_HOPELESS = 1.1
-"""No word is found where the entropy of the paths is this many times what the parity tells."""
+_REACH, _INTERLEAVED_REACH = 26, 12
+"""A word is hopeless if it has so many more wrong symbols to expect than parity symbols. Among
+other open words the reach is less, since a burst then spoils just one of its symbols."""
+_MISFIT = 4.0
+"""The log-odds against LLRs so wrong, as under interference, that only the hard errors tell."""
 _MOST_ERASED = 0.75
 """Of the parity symbols. With more, GMD finds little but wrong words."""
 _NO_COSTS = np.zeros((1, 0, 0), np.float32)
+
+Search = Callable[[Paths, int], list[np.ndarray]]
 
 
 class Choice(NamedTuple):
@@ -33,23 +38,27 @@ class Choice(NamedTuple):
     index: int
     bits: np.ndarray
     margin: float
-    hard_margin: float = -math.inf
-    """The margin that the hard decoder gives it, if that has found it."""
+    is_hard: bool
+    """Whether the hard decoder has found it."""
 
 
 class Feedback(HardPath):
     """The stages of `ViterbiOSD`, with the scratch of one thread."""
 
     def __init__(
-        self, code: ConcatenatedCode, tables: AlgebraicTables, halt: np.ndarray, search: object
+        self,
+        code: ConcatenatedCode,
+        tables: AlgebraicTables,
+        halt: np.ndarray,
+        search: Search | None,
     ) -> None:
         super().__init__(code, tables)
-        self._halt, self._search = halt, search
+        self._halt, self._search, self._searches = halt, search, 0
         outer = code.outer
         self._redundancy = (outer.n_bits - outer.k_bits) * math.log(2)
         wrong = np.arange(1, (outer.n - outer.k) // 2 + 1)
         ways = np.log((outer.n + 1 - wrong) / wrong * (2**outer.symbol_bits - 1)).cumsum()
-        self._hard_margins = self._redundancy - np.logaddexp.accumulate(np.append(0, ways))
+        self._hard_margins = self._redundancy - _MISFIT - np.logaddexp.accumulate([0, *ways])
         erasures = np.arange(2, _MOST_ERASED * (outer.n - outer.k) + 1, 2).astype(np.int64)
         self._plan = retrials.Plan(erasures, tests=0, by_gaps=True)
         self._retrials = retrials.new_retrials(self.corrector, self._plan)
@@ -61,22 +70,17 @@ class Feedback(HardPath):
     def decode(self, llr: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         states = self.best_paths(llr, self.pins)
         words = self.words_of(states)
-        errors = self.correct(words)
-        margins = self._margins_of(errors, llr)
-        valid, iterations = (errors >= 0).all(1), np.ones(len(llr), np.int64)
-        confidence = _confidence(margins)
+        margins = self._margins_of(self.correct(words), llr)
+        iterations = np.ones(len(llr), np.int64)
         for frame in np.flatnonzero(margins.min(1) < CLEAR):
-            if self._halt[0]:
-                break
+            hard_words = words[frame].copy() if margins[frame].min() > -math.inf else None
             self._paths.start(calibrated(llr[frame], self.symbols_of(states[frame])))
-            chosen, searches = self._choose_words()
-            decided = self._paths.words.copy()
-            for choice in chosen:
-                decided[choice.index] = choice.bits
-            if not (valid[frame] and np.array_equal(decided, words[frame])):
-                iterations[frame] = 2 + searches
-            words[frame], valid[frame] = decided, len(chosen) == len(decided)
-            confidence[frame] = self._final_confidence(chosen) if valid[frame] else 0
+            self._searches = 0
+            words[frame], margins[frame] = self._decode_softly()
+            if hard_words is None or (hard_words != words[frame]).any():
+                iterations[frame] = 2 + self._searches
+        confidence = np.exp(-np.logaddexp(0, -margins).sum(1))
+        valid = margins.min(1) > -math.inf
         return words, {"valid": valid, "iterations": iterations, "confidence": confidence}
 
     def _margins_of(self, errors: np.ndarray, llr: np.ndarray) -> np.ndarray:
@@ -87,44 +91,48 @@ class Feedback(HardPath):
         ties = ((llr[..., ::2] == 0) & (llr[..., 1::2] == 0)).sum(-1, keepdims=True)
         return np.where(errors < 0, -np.inf, self._hard_margins[errors] - ties * math.log(2))
 
-    def _choose_words(self) -> tuple[list[Choice], int]:
-        """Pin words while any is found. Returns them, and the number of searches."""
-        paths, chosen = self._paths, []
-        self._searches = 0
-        while paths.open and not self._halt[0]:
-            found: list[Choice] = []
-            for choices in self._stages():
-                found += choices
-                if clear := [choice for choice in choices if choice.margin >= CLEAR]:
-                    break
-            # Failing that, a word is worth pinning if it is likely, or if `viterbi_bm` has it.
-            fair = [x for x in found if x.margin > 0 or x.hard_margin > -math.inf]
-            best = {x.index: x for x in sorted(clear, key=_margin)} or {0: None}
-            pinned = list(best.values()) if clear else sorted(fair, key=_margin)[-1:]
-            if not pinned:
+    def _decode_softly(self) -> tuple[np.ndarray, np.ndarray]:
+        """The words, and their margins: -inf for one that is not found."""
+        paths = self._paths
+        margins = np.full(len(paths.words), -math.inf)
+        while paths.open and not self._halt[0] and (chosen := self._choose()):
+            margins[[x.index for x in chosen]] = [x.margin for x in chosen]
+            paths.pin({x.index: x.bits for x in chosen})
+        return paths.words, margins
+
+    def _choose(self) -> list[Choice]:
+        """The words to pin next: the clear ones of the cheapest stage that has any.
+
+        Failing that, the best one will do unless it is clearly wrong, and the hard one in any case.
+        """
+        found: list[Choice] = []
+        for choices in self._stages():
+            found += choices
+            if any(choice.margin >= CLEAR for choice in choices):
                 break
-            chosen += [_against_rivals(choice, found) for choice in pinned]
-            paths.pin({choice.index: choice.bits for choice in pinned})
-        return chosen, self._searches
+        found.sort(key=lambda choice: choice.margin)
+        clear = {choice.index: choice for choice in found if choice.margin >= CLEAR}
+        fair = [choice for choice in found if choice.margin > -CLEAR or choice.is_hard]
+        return [_against_rivals(choice, found) for choice in clear.values() or fair[-1:]]
 
     def _stages(self) -> Iterator[list[Choice]]:
         """Codewords for the open words, from ever dearer decoders."""
         paths = self._paths
         words = paths.words[paths.open]
-        errors = self.correct(words)
-        margins = self._margins_of(errors, paths.llr).tolist()
+        margins = self._margins_of(self.correct(words), paths.llr).tolist()
         yield [
             self._judged(index, word, margin)
             for index, word, margin in zip(paths.open, words, margins, strict=True)
             if margin > -math.inf
         ]
-        if paths.entropy() > _HOPELESS * self._redundancy * len(paths.open):
-            return
         doubts = paths.symbol_doubts()
-        yield [self._judged(i, word) for i in paths.open for word in self._gmd(i, doubts[i])]
-        if self._search is None:
-            return
-        for index in sorted(paths.open, key=lambda index: doubts[index].sum()):
+        wrong, outer = doubts.sum(1), self.code.outer
+        most = outer.n - outer.k + (_REACH if len(paths.open) == 1 else _INTERLEAVED_REACH)
+        hopeful = sorted((i for i in paths.open if wrong[i] <= most), key=lambda i: wrong[i])
+        yield [self._judged(i, word) for i in hopeful for word in self._gmd(i, doubts[i])]
+        for index in hopeful:
+            if self._search is None or self._halt[0]:
+                return
             self._searches += 1
             yield [self._judged(index, word) for word in self._search(paths, index)]
 
@@ -138,17 +146,10 @@ class Feedback(HardPath):
         return list(bits[valid])
 
     def _judged(self, index: int, word: np.ndarray, hard_margin: float = -math.inf) -> Choice:
-        if hard_margin >= CLEAR:
-            return Choice(index, word, hard_margin, hard_margin)
-        soft_margin = self._paths.log_odds(index, word) + self._redundancy
-        return Choice(index, word, max(soft_margin, hard_margin), hard_margin)
-
-    def _final_confidence(self, chosen: list[Choice]) -> float:
-        return float(_confidence(np.array([choice.margin for choice in chosen])))
-
-
-def _margin(choice: Choice) -> float:
-    return choice.margin
+        margin = hard_margin
+        if margin < CLEAR:
+            margin = max(margin, self._paths.log_odds(index, word) + self._redundancy)
+        return Choice(index, word, margin, is_hard=hard_margin > -math.inf)
 
 
 def _against_rivals(choice: Choice, found: list[Choice]) -> Choice:
@@ -156,8 +157,3 @@ def _against_rivals(choice: Choice, found: list[Choice]) -> Choice:
     rivals = {x.bits.tobytes(): x.margin for x in found if x.index == choice.index}
     del rivals[choice.bits.tobytes()]
     return choice._replace(margin=choice.margin - np.logaddexp.reduce([0.0, *rivals.values()]))
-
-
-def _confidence(margins: np.ndarray) -> np.ndarray:
-    """That all the words are right, from their `margins` [..., words]."""
-    return np.asarray(np.exp(-np.logaddexp(0, -margins).sum(-1)))

@@ -12,7 +12,6 @@ from pabp_torch.kernels.convolutional.butterflies import STATES
 from pabp_torch.kernels.convolutional.viterbi import Survivors
 from pabp_torch.kernels.jit.simd import zeros
 
-_TILT = 1.02
 _LEAST_DOUBT = 1e-6
 """Rounding hides a probability that is closer to 1."""
 _SURPRISE = 4.0
@@ -39,19 +38,10 @@ class Paths:
     def pin(self, words: dict[int, np.ndarray]) -> None:
         self._pins = self._pins_with(words)
         self.open = [index for index in self.open if index not in words]
-        if self.open:
-            states = self._hard.best_paths(self.llr[None], self._pins)[0]
-            self.best, self.words = (
-                Survivors(self._hard.choices, states),
-                self._hard.words_of(states),
-            )
+        states = self._hard.best_paths(self.llr[None], self._pins)[0]
+        self.best, self.words = Survivors(self._hard.choices, states), self._hard.words_of(states)
         for stale in ("_log_total", "posteriors"):
             vars(self).pop(stale, None)
-
-    def entropy(self) -> float:
-        """In nats. It is Rényi's, of an order so near 1 that it stands for Shannon's."""
-        tilted = sums.log_total(self.trellis, self._weights**_TILT, self._pins)
-        return (_TILT * self._log_total - tilted) / (_TILT - 1)
 
     def log_odds(self, index: int, bits: np.ndarray) -> float:
         """That a word has these bits."""
@@ -71,9 +61,9 @@ class Paths:
 
     @functools.cached_property
     def posteriors(self) -> sums.Posteriors:
-        if self._log_total > -math.inf:  # It fills the futures.
-            frame = self.trellis, self._weights, self._pins
-            sums.sum_forwards(*frame, self._futures, self.best, self._posteriors)
+        _ = self._log_total  # It fills the futures.
+        frame = self.trellis, self._weights, self._pins
+        sums.sum_forwards(*frame, self._futures, self.best, self._posteriors)
         return self._posteriors
 
     @functools.cached_property
@@ -92,12 +82,12 @@ def calibrated(llr: np.ndarray, symbols: np.ndarray) -> np.ndarray:
 
     That happens with amplitudes, with hard decisions and with a receiver's bytes.
     """
-    magnitudes = abs(llr[llr != 0]).astype(np.float64)
-    wrong = np.count_nonzero((symbols != (llr < 0)) & (llr != 0))
+    heard = llr != 0
+    magnitudes, wrong = abs(llr[heard]), np.count_nonzero((symbols != (llr < 0)) & heard)
     expected = _error_chances(magnitudes).sum()
     if abs(wrong - expected) <= _SURPRISE * math.sqrt(expected + 1):
         return llr
-    sample = np.sort(magnitudes)[:: max(len(magnitudes) // _QUANTILES, 1)]
+    sample = np.sort(magnitudes)[:: max(len(magnitudes) // _QUANTILES, 1)].astype(np.float64)
     share, log_scale = max(wrong, 0.5) / len(magnitudes), 0.0
     for step in _WIDEST_LOG_SCALE / 2 ** np.arange(1, _HALVINGS + 1):
         log_scale += step if _error_chances(sample * math.exp(log_scale)).mean() > share else -step

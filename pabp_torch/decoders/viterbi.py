@@ -1,5 +1,6 @@
 """The usual receiver of a concatenated code, and the inner code's algorithms for any stretch."""
 
+import itertools
 import math
 from typing import Any, ClassVar
 
@@ -35,11 +36,11 @@ def evidence(inner: InnerCode, llr: np.ndarray) -> np.ndarray:
     """The log-likelihood [...] that `llr` [..., 2 * steps] is a path, over that of noise."""
     *batch, steps = *llr.shape[:-1], llr.shape[-1] // 2
     trellis, pins, logs = _trellis(inner, FREE), np.full(steps, FREE, np.int8), np.empty(batch)
-    for index in np.ndindex(*batch):
-        weights = sums.symbol_weights(llr[index])
-        all_symbols = np.log(weights[::2] + weights[1::2]).sum(dtype=np.float64)
-        logs[index] = sums.log_total(trellis, weights, pins) - all_symbols
-    return logs + steps * math.log(2) - math.log(STATES)
+    weights = sums.symbol_weights(llr)
+    for index in itertools.product(*map(range, batch)):
+        logs[index] = sums.log_total(trellis, weights[index], pins)
+    all_symbols = np.log(weights[..., ::2] + weights[..., 1::2]).sum(-1, np.float64)
+    return np.asarray(logs - all_symbols + steps * math.log(2) - math.log(STATES))
 
 
 def _trellis(inner: InnerCode, start: int) -> Trellis:
@@ -68,9 +69,9 @@ class HardPath:
         return np.ascontiguousarray(self.code.words(block))
 
     def symbols_of(self, states: np.ndarray) -> np.ndarray:
-        """What is sent along a path, with a guess for the first pair if the start is free."""
-        plain = InnerCode(self.code.inner.polynomials, self.code.inner.inverted)
-        return np.asarray(plain.encode(states & 1, int(states[0]) >> 1 | self.code.start & HALF))
+        """What is sent along a path; with a free start, the first pair is a guess."""
+        start = int(states[0]) >> 1 | self.code.start & HALF
+        return np.asarray(self.code.inner.encode(data_of(self.trellis, states), start))
 
     def correct(self, words: np.ndarray) -> np.ndarray:
         """Correct `words` [..., bits] in place. Returns the wrong symbols [...], or -1."""

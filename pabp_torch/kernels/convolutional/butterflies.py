@@ -5,6 +5,7 @@ and the *odd*. Both polynomials have their end taps, so the *straight* branches,
 and from upper to odd, send one pair of symbols, and the *crossed* ones send its opposite.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ class Trellis(NamedTuple):
     pairs: Array
     """[HALF / LANES] uint32: the straight pair of each vector's first butterfly, times LANES."""
     branches: Array
-    """[4 * LANES]: this step's values for a vector, by the pair of its first butterfly."""
+    """This step's values for a vector, at LANES times the pair of its first butterfly."""
     rows: Array
     """[2, STATES]: a value for each state, at even and at odd times."""
 
@@ -67,11 +68,16 @@ class Trellis(NamedTuple):
 def new_trellis(
     polynomials: tuple[int, ...], inverted: tuple[bool, ...], differential: bool, start: int
 ) -> Trellis:
+    wiring, scratch = _wiring(polynomials, inverted), zeros(3, STATES)
+    return Trellis(start, int(differential), *wiring, scratch[2], scratch[:2])
+
+
+@functools.lru_cache(maxsize=16)
+def _wiring(polynomials: tuple[int, ...], inverted: tuple[bool, ...]) -> tuple[Array, Array]:
     symbols = np.array([[(2 * i & p).bit_count() & 1 for i in range(HALF)] for p in polynomials])
     first, second = symbols[:, ::LANES] ^ np.array(inverted)[:, None]
-    pairs = (LANES * (2 * first + second)).astype(np.uint32)
-    lanes = symbols[:, :LANES].astype(np.int32).ravel()
-    return Trellis(start, int(differential), lanes, pairs, zeros(4 * LANES), zeros(2, STATES))
+    pairs = LANES * (2 * first + second)
+    return symbols[:, :LANES].astype(np.int32).ravel(), pairs.astype(np.uint32)
 
 
 @inline

@@ -98,22 +98,37 @@ def _merge(found: Detours, count: int, chance: float, steps: int, state: int, ot
     return count + 1
 
 
+def likeliest(detours: Array, count: int) -> Array:
+    """The first `count` by probability. No two keys tie, so any sort gives the same order."""
+    keys = -detours["probability"].view(np.int32).astype(np.int64) * _MOST + np.arange(len(detours))
+    return detours.take(np.sort(keys)[:count] % _MOST)
+
+
 @kernel
 def trace_detours(
-    trellis: Trellis, best: Survivors, detours: Array, places: Array, table: Array, sums: Array
+    trellis: Trellis,
+    best: Survivors,
+    detours: Array,
+    places: Array,
+    columns: Array,
+    sums: Array,
+    bits: Array,
 ) -> None:
-    """For each detour, XOR the rows of `table` for the bits that it flips into its row of `sums`.
+    """Flip the word's `bits` by all `detours`, and write the XOR of each one's `columns`.
 
-    `places` [steps] is each step's bit of the word, or negative for none.
+    `places` [steps] is each step's bit of the word, or negative for none. `columns` is
+    [bits, words], and `sums` [words, detours].
     """
     for index in range(len(detours)):
-        detour, row = detours[index], sums[index]
+        detour, total = detours[index], sums[:, index]
+        total.fill(0)
         state, other = int64(detour["state"]), int64(detour["other"])
         step = detour["steps"] - 1
         while state != other and step >= 0:
             if trellis.bit(state ^ other) & (places[step] >= 0):
-                for word in range(len(row)):
-                    row[word] ^= table[places[step], word]
+                bits[places[step]] ^= 1
+                for word in range(len(total)):
+                    total[word] ^= columns[places[step], word]
             state = predecessor(best.choices, step, state)
             other = predecessor(best.choices, step, other)
             step -= 1

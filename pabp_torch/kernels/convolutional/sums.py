@@ -54,10 +54,11 @@ def new_posteriors(steps: int) -> Posteriors:
 
 
 def symbol_weights(llr: Array) -> Array:
-    """[4 * steps] float32: the weight of a 0 and of a 1 for each symbol."""
-    weights = np.empty((len(llr), 2), np.float32)
-    weights[:, 0], weights[:, 1] = (np.exp(x.clip(-SUREST, 0)) for x in (llr, -llr))
-    return weights.ravel()
+    """[..., 4 * steps] float32: the weight of a 0 and of a 1 for each symbol."""
+    logs = np.empty((*llr.shape[:-1], 2 * llr.shape[-1]), np.float32)
+    logs[..., ::2] = bounded = np.maximum(np.minimum(llr, SUREST), -SUREST)
+    logs[..., 1::2] = -bounded
+    return np.asarray(np.exp(np.minimum(logs, 0)))
 
 
 def log_total(trellis: Trellis, weights: Array, pins: Array) -> float:
