@@ -53,7 +53,7 @@ class Feedback(HardPath):
         search: Search | None,
     ) -> None:
         super().__init__(code, tables)
-        self._halt, self._search, self._searches = halt, search, 0
+        self._tables, self._halt, self._search, self._searches = tables, halt, search, 0
         outer = code.outer
         self._redundancy = (outer.n_bits - outer.k_bits) * math.log(2)
         wrong = np.arange(1, (outer.n - outer.k) // 2 + 1)
@@ -65,7 +65,8 @@ class Feedback(HardPath):
 
     @functools.cached_property
     def _paths(self) -> Paths:
-        return Paths(self)
+        # Given `self`, its megabytes would wait for the collector of cycles.
+        return Paths(HardPath(self.code, self._tables))
 
     def decode(self, llr: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         states = self.best_paths(llr, self.pins)
