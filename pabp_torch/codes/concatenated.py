@@ -82,7 +82,7 @@ class ConcatenatedCode(Code):
         inner, after = self.inner, self.known[self.block_bits :]
         departures = [
             (f"_depth{self.interleave}", self.interleave > 1),
-            ("_poly{}_{}".format(*inner.polynomials), inner.polynomials != CCSDS_POLYNOMIALS),
+            ("_poly{}and{}".format(*inner.polynomials), inner.polynomials != CCSDS_POLYNOMIALS),
             ("_inverted{:d}{:d}".format(*inner.inverted), inner.inverted != CCSDS_INVERTED),
             ("_nrzm", inner.differential),
             ("_randomized", self.known[: self.block_bits].any()),

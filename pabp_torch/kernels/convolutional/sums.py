@@ -98,7 +98,7 @@ def sum_backwards(trellis: Trellis, weights: Array, pins: Array, futures: Array)
         scale = float32(1) / sum_lanes(total)
     restore_denormals(mode)
     first = 1 / scale if trellis.start == FREE else trellis.rows[0, trellis.start]
-    return logarithm + math.log(product * first)
+    return logarithm + math.log(product * max(first, _TINY))
 
 
 @kernel
