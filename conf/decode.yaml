@@ -8,6 +8,7 @@ defaults:
 # Decodes a file of aligned codewords, or with link=NAME finds the frames in a receiver's stream:
 #   pabp decode code=ccsds255_223 input=soft.npy output=messages.npy
 #   pabp decode link=ccsds interleave=4 input=pass.s8 output=frames.hex output_format=hex
+#   pabp decode link=meteor_lrpt input=pass.s output=frames.hex output_format=hex
 # Without decoder=NAME it takes the best decoder for the code.
 
 input: ???  # .npy, .npz, .mat, .pt, CSV, text or raw values, perhaps in gzip; - is standard input

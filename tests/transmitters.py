@@ -6,6 +6,9 @@ import pabp_torch as pabp
 
 CCSDS_SYNC, AX100_SYNC = bytes.fromhex("1acffc1d"), bytes.fromhex("930b51de")
 GOLAY = [0x8ED, 0x1DB, 0x3B5, 0x769, 0xED1, 0xDA3, 0xB47, 0x68F, 0xD1D, 0xA3B, 0x477, 0xFFE]
+USP_SYNC, USP_LENGTHS = "5072F64B2D90B1F5", {223: "24C8D69C061778AF", 48: "719D83C953422DFA"}
+AO40_SYNC = "11111110000111011110010110010010000001000100110001011101011011000"
+FLUSH = np.zeros(6, np.uint8)
 
 
 def bits_of(data):
@@ -43,10 +46,50 @@ def codeword(message, basis="polynomial"):
     return pabp.bits_to_bytes(code.encode(pabp.bytes_to_bits(message)))
 
 
-def ccsds(frame, depth=1, randomized=randomized):
-    words = [codeword(frame[lane::depth], "dual") for lane in range(depth)]
-    block = bytes(word[place] for place in range(len(words[0])) for word in words)
-    return bits_of(CCSDS_SYNC + randomized(block))
+def interleaved(frame, depth, basis):
+    words = [codeword(frame[lane::depth], basis) for lane in range(depth)]
+    return bytes(word[place] for place in range(len(words[0])) for word in words)
+
+
+def ccsds(frame, depth=1, randomized=randomized, basis="dual"):
+    return bits_of(CCSDS_SYNC + randomized(interleaved(frame, depth, basis)))
+
+
+def convolved(bits, pair=(79, -109), register=0):
+    """A negative polynomial gives an inverted symbol."""
+    symbols = []
+    for bit in np.asarray(bits).tolist():
+        register = (register << 1 | bit) & 127
+        symbols += [((register & abs(taps)).bit_count() + (taps < 0)) % 2 for taps in pair]
+    return np.array(symbols, np.uint8)
+
+
+def meteor(frames):
+    bits = [ccsds(frame, 4, basis="polynomial") for frame in frames]
+    return convolved(np.concatenate(bits), (79, 109))
+
+
+def usp(frame, tail=FLUSH, **encoder):
+    header = bits_of(bytes.fromhex(USP_SYNC + USP_LENGTHS[len(frame)]))
+    block = bits_of(randomized(codeword(frame, "dual")))
+    return np.concatenate([header, convolved([*block, *tail], **encoder)])
+
+
+def ao40(frame):
+    symbols = iter(convolved([*bits_of(randomized(interleaved(frame, 2, "polynomial"))), *FLUSH]))
+    sent = np.zeros(5200, np.uint8)
+    sent[::80] = [int(digit) for digit in AO40_SYNC]
+    for column in range(1, 80):
+        for row in range(65):
+            sent[80 * row + column] = next(symbols, 0)
+    return sent
+
+
+def turned(values, quarters, mirrored=False):
+    """Pairs of I and Q as a demodulator gives them that has locked on to another phase."""
+    points = values[::2] + 1j * values[1::2]
+    points = (points.conj() if mirrored else points) * 1j**quarters
+    return np.stack([points.real, points.imag], 1).ravel()
 
 
 def ax100_rs(frame):

@@ -1,6 +1,7 @@
 # GomSpace's NanoCom AX100 in its ASM and Golay mode; docs/links.md explains the keys
 name: ax100_asm
 code: {name: ccsds255_223, basis: polynomial}
+modulation: bpsk
 sync: "930B51DE"
 sync_threshold: null
 scrambler: null
@@ -16,4 +17,6 @@ bit_order: msb_first
 mask: null
 # Some satellites send no CRC, and some leave the packet's header out of it.
 crc: {name: crc32c, skip: [0, 4], required: false}
+inner: null
+channel_interleaver: null
 min_confidence: 0.99

@@ -1,6 +1,7 @@
 # CCSDS telemetry with the Reed-Solomon code alone (CCSDS 131.0-B); docs/links.md explains the keys
 name: ccsds
 code: {name: ccsds255_223, basis: dual}
+modulation: bpsk  # qpsk also tries each rotation and mirror of I and Q
 sync: "1ACFFC1D"
 sync_threshold: null
 scrambler: null  # [1] undoes NRZ-M
@@ -11,4 +12,6 @@ interleave: 1
 bit_order: msb_first
 mask: null
 crc: null  # crc16_ccitt if the frames have an error control field
+inner: null
+channel_interleaver: null
 min_confidence: 0.99

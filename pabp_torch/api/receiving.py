@@ -9,11 +9,13 @@ import numpy as np
 import torch
 
 from pabp_torch.api.progress import progress_of
+from pabp_torch.codes import ConcatenatedCode
 from pabp_torch.decoders import Decoder, get_decoder
 from pabp_torch.files.soft_values import SoftFile
+from pabp_torch.recordings.links.candidate import ReceivedFrame
 from pabp_torch.recordings.links.link import Link, get_link
-from pabp_torch.recordings.links.receiver import ReceivedFrame, Receiver
-from pabp_torch.recordings.links.variants import as_keys, hidden_variants, working_variants
+from pabp_torch.recordings.links.receiver import Receiver
+from pabp_torch.recordings.links.variants import Scout, as_keys, hidden_variants, varied
 from pabp_torch.recordings.plausibility import looks_randomized
 from pabp_torch.recordings.writers import Outputs, Writer
 from pabp_torch.reporting.patience import warn_if_unsuited
@@ -36,7 +38,7 @@ def receive(
 
     Args:
         chunks: Arrays, tensors or lists of any lengths, or one array. Either sign may mean 0.
-        link: "ccsds", "ax100_rs", "ax100_asm", or a mapping with the keys of a link's config.
+        link: A name, such as "ccsds" or "meteor_lrpt", or a mapping with a link's keys.
         decoder: A preset's name, or a decoder for the link's code. None takes the best, with
             a limit on the effort for frames that fail.
         scale: The factor from values to LLRs; "auto" estimates it for each frame.
@@ -45,9 +47,12 @@ def receive(
     built = get_link(link, **parts)
     device = torch.device("cpu")
     if decoder is not None:
-        decoder = decoder if isinstance(decoder, Decoder) else get_decoder(decoder, built.code)
-        if decoder.code.identity != built.code.identity:
-            raise ValueError(f"The decoder is for {decoder.code.name}, not {built.code.name}.")
+        code = built.decoded_code()
+        decoder = decoder if isinstance(decoder, Decoder) else get_decoder(decoder, code)
+        # With an inner code, a decoder only lends its options to one for each size of block.
+        lends = built.inner and isinstance(decoder.code, ConcatenatedCode)
+        if not lends and decoder.code.identity != code.identity:
+            raise ValueError(f"The decoder is for {decoder.code.name}, not {code.name}.")
         device = next((weights.device for weights in decoder.parameters()), device)
     return iter(Receiver(chunks, built, decoder, scale=scale, device=device))
 
@@ -81,7 +86,7 @@ def receive_file(
     if decoder is not None:
         warn_if_unsuited(decoder.to(place).eval())
     receiver = Receiver(source.blocks(), link, decoder, scale=scale, device=place, codewords=whole)
-    size = int(link.sizes[-1]) + whole * link.parity_bits
+    size, scout = int(link.sizes[-1]) + whole * link.parity_bits, Scout(receiver)
     try:
         with (
             outputs.open(_COLUMNS, size, live=source.is_live) as writer,
@@ -90,14 +95,16 @@ def receive_file(
             for frame in receiver.steps():
                 if frame:
                     _write(frame, size, writer, totals)
+                elif not totals.frames:
+                    scout.look()
                 show(f"{totals.frames:,} frames")
     except (KeyboardInterrupt, SystemExit):
         if source.is_live:  # That is how a live stream usually ends, and its frames stay.
             _log.info(_summary(totals, receiver))
-            _warn(totals, receiver)
+            _warn(totals, receiver, scout)
         raise
     _log.info(f"{_summary(totals, receiver)}\n{outputs}")
-    _warn(totals, receiver)
+    _warn(totals, receiver, scout)
 
 
 def _write(frame: ReceivedFrame, size: int, writer: Writer, totals: _Totals) -> None:
@@ -122,9 +129,9 @@ def _summary(totals: _Totals, receiver: Receiver) -> str:
     )
 
 
-def _warn(totals: _Totals, receiver: Receiver) -> None:
+def _warn(totals: _Totals, receiver: Receiver, scout: Scout) -> None:
     if not totals.frames:
-        _log.warning(f"Warning: {_why_nothing(receiver)}")
+        _log.warning(f"Warning: {_why_nothing(receiver, scout)}")
     elif not totals.right_crc and (doubt := _unchecked_randomizer(totals.first_frames, receiver)):
         _log.warning(f"Warning: {doubt}")
 
@@ -134,7 +141,7 @@ def _unchecked_randomizer(frames: list[np.ndarray], receiver: Receiver) -> str |
     variant = next(hidden_variants(link, sizes), None)
     if variant is None:
         return None
-    change = link.sequence(sizes[-1]) ^ link.varied(**variant).sequence(sizes[-1])
+    change = link.sequence(sizes[-1]) ^ varied(link, variant).sequence(sizes[-1])
     if looks_randomized(
         frames, np.unpackbits(np.frombuffer(link.packed(link.words(change)), "u1"))
     ):
@@ -148,8 +155,8 @@ def _unchecked_randomizer(frames: list[np.ndarray], receiver: Receiver) -> str |
     )
 
 
-def _why_nothing(receiver: Receiver) -> str:
-    if variants := working_variants(receiver):
+def _why_nothing(receiver: Receiver, scout: Scout) -> str:
+    if variants := scout.working_variants():
         return f"no frame decodes, but some would with {' or with '.join(map(as_keys, variants))}."
     if receiver.missed:
         return (
@@ -159,5 +166,6 @@ def _why_nothing(receiver: Receiver) -> str:
         )
     return (
         "there is no clear sync word. Check link and format. The input must have one value for "
-        "each bit, centred on 0, with any convolutional code already decoded."
+        "each sent bit, centred on 0. A convolutional code needs a link with an inner code, such "
+        "as ccsds_concatenated, and must not be decoded yet."
     )

@@ -73,7 +73,7 @@ def decode(cfg: DictConfig, *, implied: bool = False) -> None:
     outputs = _outputs(cfg, source.path)
     if cfg.get("link") is not None:
         link = _link(cfg)
-        decoder = _decoder(cfg, link.code, implied)
+        decoder = _decoder(cfg, link.decoded_code(), implied)
         receive_file(source, link, decoder, outputs, scale=cfg.scale, device=cfg.device)
     else:
         code = build_code(cfg.code)

@@ -129,7 +129,7 @@ class SoftFile:
             return self._array_blocks(array, self._frames_are_columns(array.shape, frame_bits))
         if encoding_of(file):
             return self._text_blocks(TextFile(file), frame_bits)
-        if file.name.suffix.lower() == ".soft":  # SatDump's, though others name text so.
+        if file.name.suffix.lower() in (".soft", ".s"):  # Others give these names to text.
             return self._raw_blocks(np.dtype("i1"))
         raise ValueError(f"{file} is neither text nor a file of arrays. {_WHICH_FORMAT}")
 
@@ -206,6 +206,8 @@ class SoftFile:
         if axes[0] % frame_bits == 0 and len(axes) == 2:
             return True
         advice = misfit(frame_bits, could_wrap=math.prod(axes) % frame_bits == 0)
+        if frame_bits > 1 and len(shape) == 3 and shape[-1].bit_count() == 1:
+            advice += " For log-likelihoods [frames, symbols, values], give soft_input=symbols."
         raise ValueError(f"{self.path} has the shape {list(shape)}, {advice}")
 
     def _text_blocks(self, file: TextFile, frame_bits: int) -> Iterator[np.ndarray]:

@@ -151,3 +151,46 @@ def test_frames_are_written_while_the_pipe_is_open_and_outlast_an_interruption(t
         process.terminate()
         assert b"2 frames of ax100_asm" in process.stderr.read()
     assert (tmp_path / "out").read_text() == HEX
+
+
+def coded(frames, pair=(79, -109), nrz_m=False, **layout):
+    bits = np.concatenate([send.ccsds(frame, **layout) for frame in frames])
+    return send.convolved(bits.cumsum() % 2 if nrz_m else bits, pair)
+
+
+@pytest.mark.parametrize(
+    ("link", "size", "transmit", "advice"),
+    [
+        (
+            "link=ccsds_concatenated",
+            200,
+            lambda frames: coded(frames, nrz_m=True, depth=2, basis="polynomial"),
+            "link.scrambler=[1] interleave=2 link.frame_bytes=200 code.basis=polynomial",
+        ),
+        (
+            "link=ccsds_concatenated link.modulation=bpsk",
+            223,
+            lambda frames: coded(frames, (-109, 79), randomized=send.long_randomized),
+            "link.modulation=qpsk link.randomizer=ccsds_long",
+        ),
+        (
+            "link=usp",
+            48,
+            lambda frames: np.concatenate([send.usp(x, pair=(109, -79)) for x in frames]),
+            "link.inner.polynomials=[109,79]",
+        ),
+        (
+            "link=ccsds decoder=bm",
+            446,
+            lambda frames: np.concatenate([[0], *(send.ccsds(x, 2) for x in frames)]).cumsum() % 2,
+            "link.scrambler=[1] interleave=2",
+        ),
+    ],
+)
+def test_the_summary_names_keys_that_work(run, link, size, transmit, advice):
+    frames = [RNG.bytes(size) for _ in range(2)]
+    (30 * send.received(transmit(frames), 8, RNG)).astype(np.int8).tofile("pass.s")
+    keys = *link.split(), "input=pass.s"
+    assert f"some would with {advice}.\n" in run(*keys).err
+    run(*keys, *advice.split())
+    assert Path("out").read_bytes() == b"".join(frames)

@@ -50,6 +50,7 @@ def table(rows, entry="{:g}"):
         ("<i2", "a", "int16"),
         ("<f8", "a.f64", "auto"),
         ("i1", "a.soft", "auto"),
+        ("i1", "pass.S", "auto"),
     ],
 )
 def test_raw_types(write, dtype, name, format):

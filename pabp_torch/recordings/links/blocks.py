@@ -55,6 +55,8 @@ class Block(NamedTuple):
     confidence: float | None
     crc: bool | None
     hard: bool
+    least_evidence: float
+    """That of its weakest word."""
 
 
 class _Listed(NamedTuple):
@@ -101,12 +103,36 @@ class _Allowance:
         return None
 
 
+class HardDecoder:
+    """Berlekamp-Massey where the code has it, and otherwise the parity checks alone."""
+
+    def __init__(self, code: Code) -> None:
+        self._code = code
+        self._decoder = BerlekampMassey(code) if BerlekampMassey.fits(code) else None
+
+    def decode(self, llr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The bits of whole words [words, n_bits], and whether each is a codeword."""
+        if self._decoder is None:
+            return llr < 0, self._code.is_codeword(torch.from_numpy(llr < 0)).numpy()
+        result = trial.decode(self._decoder, llr, _CPU)
+        bits = result.bits.numpy()
+        return bits, result.valid.numpy() & ~_denies_known_zeros(bits, llr)
+
+    def decodable(self, link: Link, blocks: list[np.ndarray]) -> np.ndarray:
+        """For each of the derandomized `blocks` of LLRs, whether its signs give more than zeros."""
+        llr = np.concatenate([_whole_words(link, block) for block in blocks])
+        bits, valid = (x.reshape(len(blocks), -1) for x in self.decode(llr))
+        return np.asarray(valid.all(1) & bits.any(1))
+
+
 class BlockDecoder:
     """Decodes with `decoder`, whose weights are on `device`, after cheaper decoders' screening.
 
     Without a `decoder` it takes the best for the code. It then limits a search's effort if the
     link has a length field, for which a lost frame is searched at several sizes.
     """
+
+    _is_hard_only = False
 
     def __init__(self, link: Link, decoder: Decoder | None, device: torch.device) -> None:
         code, listing = link.code, {"candidates": _CRC_CANDIDATES} if link.crc else {}
@@ -119,7 +145,7 @@ class BlockDecoder:
         if listing and is_preset(decoder) and decoder.options.get("candidates") == 0:
             decoder = decoder._with(**listing)
         self._link, self._decoder, self._device = link, decoder, device
-        self._hard = BerlekampMassey(code) if BerlekampMassey.fits(code) else None
+        self.hard = HardDecoder(code)
         searches = isinstance(decoder, SearchingBP)
         self._quick = get_decoder("pabp_osd", code, **_QUICK_OPTIONS) if searches else None
         self._redundancy = (code.n_bits - code.k_bits) * math.log(2)
@@ -131,22 +157,16 @@ class BlockDecoder:
         if self._allowance:
             self._allowance.advance(position)
 
-    def hard_decodable(self, blocks: list[np.ndarray]) -> np.ndarray:
-        """For each of the derandomized `blocks` of LLRs, whether its signs give more than zeros."""
-        llr = np.concatenate([self._whole_words(block) for block in blocks])
-        bits, valid = (x.reshape(len(blocks), -1) for x in self._hard_decode(llr))
-        return np.asarray(valid.all(1) & bits.any(1))
-
     def decode(self, block: np.ndarray, effort: Effort) -> Block | None:
         """The likeliest content of a derandomized block of LLRs, unless chance could explain it."""
-        llr = self._whole_words(block)
-        hard_bits, hard_valid = self._hard_decode(llr)
+        llr = _whole_words(self._link, block)
+        hard_bits, hard_valid = self.hard.decode(llr)
         if hard_valid.all():
             effort = Effort.FULL
         elif effort == Effort.HARD or self._is_hopeless(llr[~hard_valid]):
             return None
         found = None
-        for lists in self._searches(llr, effort):
+        for lists in self._searches(llr, effort, hard_bits):
             found = self._choose(block, lists, hard_bits if hard_valid.all() else None)
             settled = all(listed.confidence >= _SETTLED for listed in lists)
             if found and (found.crc or (settled and self.is_trusted(found))):
@@ -159,25 +179,16 @@ class BlockDecoder:
             return False
         return block.confidence is None or block.confidence >= link.min_confidence
 
-    def _whole_words(self, block: np.ndarray) -> np.ndarray:
-        """Shortening's zeros come back as known bits, so that one decoder serves all sizes."""
-        link = self._link
-        llr = np.full((link.interleave, link.code.n_bits), LLR_LIMIT, np.float32)
-        llr[:, link.sent_columns(len(block) - link.parity_bits)] = link.words(block)
-        return llr
-
-    def _hard_decode(self, llr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        if self._hard is None:
-            return llr < 0, self._link.code.is_codeword(torch.from_numpy(llr < 0)).numpy()
-        result = trial.decode(self._hard, llr, _CPU)
-        bits = result.bits.numpy()
-        return bits, result.valid.numpy() & ~_denies_known_zeros(bits, llr)
-
     def _is_hopeless(self, llr: np.ndarray) -> bool:
         return bool(equivocation(llr).max() > _HOPELESS * self._redundancy)
 
-    def _searches(self, llr: np.ndarray, effort: Effort) -> Iterator[list[_Listed]]:
+    def _searches(
+        self, llr: np.ndarray, effort: Effort, hard_bits: np.ndarray
+    ) -> Iterator[list[_Listed]]:
         """Ever better lists for each word."""
+        if self._is_hard_only:
+            yield [_Listed(bits[None], None) for bits in hard_bits]
+            return
         if self._quick is None:
             if effort == Effort.FULL or isinstance(self._decoder, BeliefPropagation):
                 yield _lists(self._decoder, llr, self._device)
@@ -211,7 +222,7 @@ class BlockDecoder:
         if link.crc:
             right = [choice for choice in choices if link.crc.is_right(link.frame(choice[1], size))]
             if crc := bool(right):
-                luck = len(link.crc.skips) / 2**link.crc.width
+                luck = link.crc.luck
                 untried = max(1 - sum(probability for probability, _ in choices), 0)
                 total = sum(probability for probability, _ in right) + untried * luck
                 confidence, codewords = right[0][0] / total, right[0][1]
@@ -230,7 +241,15 @@ class BlockDecoder:
             confidence=None if lists[0].probabilities is None else confidence,
             crc=crc,
             hard=hard_bits is not None and np.array_equal(hard_bits, codewords),
+            least_evidence=float(each.min()) + crc_evidence,
         )
+
+
+def _whole_words(link: Link, block: np.ndarray) -> np.ndarray:
+    """Shortening's zeros come back as known bits, so that one decoder serves all sizes."""
+    llr = np.full((link.interleave, link.code.n_bits), LLR_LIMIT, np.float32)
+    llr[:, link.sent_columns(len(block) - link.parity_bits)] = link.words(block)
+    return llr
 
 
 def _lists(decoder: Decoder, llr: np.ndarray, device: torch.device) -> list[_Listed]:

@@ -45,6 +45,8 @@ class Crc:
         self._little = _checks.choice("crc.byte_order", byte_order, ["big", "little"]) == "little"
         skips = skip if isinstance(skip, list | tuple) and skip else [skip]
         self.skips = [_checks.integer("crc.skip", count, 0) for count in skips]
+        self.luck = len(self.skips) / 2**self.width
+        """How often it is right by chance."""
         self.required = _checks.flag("crc.required", required)
         self._table = [byte << self.width - 8 for byte in range(256)]
         for _ in range(8):

@@ -1,5 +1,6 @@
 """A link: how frames are laid out in a stream. The built-in ones are in conf/link."""
 
+import functools
 import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -11,12 +12,15 @@ import yaml
 
 from pabp_torch import _checks
 from pabp_torch._conf import CONF_DIR, config_names
-from pabp_torch.codes import AlgebraicCode, Code, get_code
+from pabp_torch.codes import AlgebraicCode, Code, ConcatenatedCode, ReedSolomon, get_code
+from pabp_torch.codes.concatenated import MAX_DEPTH, shortened
 from pabp_torch.recordings.framing import Framer
+from pabp_torch.recordings.links.channel import ORIENTATIONS, ChannelInterleaver
 from pabp_torch.recordings.links.crc import NAMED, Crc
+from pabp_torch.recordings.links.inner import CONTEXT, Inner
 from pabp_torch.recordings.links.length import LengthField
 from pabp_torch.recordings.links.scramblers import RANDOMIZERS, Descrambler, Randomizer
-from pabp_torch.recordings.links.sync import SyncWord
+from pabp_torch.recordings.links.sync import SyncWord, parse_word
 
 Part = TypeVar("Part")
 
@@ -25,7 +29,7 @@ class Link:
     """A sync word, perhaps a length field, and a *block* of interleaved codewords.
 
     A *size* is the number of a frame's bits. Below the full size, the codewords are shortened.
-    docs/links.md explains the arguments.
+    With an inner code, `code` is the outer one. docs/links.md explains the arguments.
     """
 
     config: Mapping[str, Any]
@@ -46,16 +50,19 @@ class Link:
         crc: str | Mapping[str, Any] | None = None,
         min_confidence: float = 0.99,
         mask: str | bytes | None = None,
+        inner: Mapping[str, Any] | None = None,
+        modulation: str = "bpsk",
+        channel_interleaver: Mapping[str, Any] | None = None,
     ) -> None:
         self.name, self.code = str(name), _code(code)
-        self.sync = SyncWord(sync, sync_threshold)
+        self.sync_bits = parse_word("sync", sync)
         self.descrambler = Descrambler(scrambler)
+        self.orientations = ORIENTATIONS[_checks.choice("modulation", modulation, ORIENTATIONS)]
         bit_order = _checks.choice("A link's bit_order", bit_order, ["msb_first", "lsb_first"])
         self._framer = Framer(self.code, interleave=interleave, bit_order=bit_order, mask=mask)
         self.interleave = self._framer.interleave
         self.parity_bits = self.interleave * (self.code.n_bits - self.code.k_bits)
         self.length_field = _optional(LengthField, "length_field", length_field)
-        self.header_bits = len(self.sync) + len(self.length_field or ())
         self.crc = _optional(Crc, "crc", _spelled_out("crc", crc, NAMED))
         self.min_confidence = _checks.number("min_confidence", min_confidence, 0, 1)
         self.sizes = self._sizes(frame_bytes)
@@ -69,6 +76,30 @@ class Link:
         longest = self._framer.group_values
         self._sequence = additive.sequence(longest) if additive else np.zeros(longest, np.uint8)
 
+        self.inner = _optional(functools.partial(Inner, bool(scrambler)), "inner", inner)
+        self.values_per_bit = 2 if self.inner else 1
+        symbols, self.sync_values = self.sync_bits, len(self.sync_bits)
+        if self.inner:
+            self._check_outer(bit_order)
+            self.descrambler = Descrambler(None)
+        if self.inner and self.inner.holds_sync:
+            symbols, self.sync_values = self.inner.sync_symbols(symbols), 2 * len(symbols)
+            if self.length_field:
+                self.length_field.symbols = self.inner.field_symbols(
+                    self.sync_bits, self.length_field.symbols
+                )
+        self.header_values = self.sync_values + len(self.length_field or ())
+        self.interleaver = _optional(ChannelInterleaver, "channel_interleaver", channel_interleaver)
+        places = np.arange(self.sync_values)
+        if self.interleaver:
+            places = self.interleaver.places
+            if len(places) < (needed := self._values(int(self.sizes[-1]))):
+                raise ValueError(
+                    f"The channel_interleaver holds {len(places):,} symbols, but a frame has "
+                    f"{needed:,}. Check its rows and columns, interleave and frame_bytes."
+                )
+        self.sync = SyncWord(symbols, places[: self.sync_values][-len(symbols) :], sync_threshold)
+
     def varied(self, **parts: Any) -> "Link":
         return get_link({**self.config, "code": self.code}, **parts)
 
@@ -80,16 +111,56 @@ class Link:
         masks = np.tile(mask[-len(sequence) // self.interleave :], (self.interleave, 1))
         return sequence ^ self.block(masks)
 
+    def span(self, size: int) -> int:
+        """How many values of the stream a frame takes."""
+        return len(self.interleaver.places) if self.interleaver else self._values(size)
+
+    def in_order(self, values: np.ndarray) -> np.ndarray:
+        """A frame's values from the sync word on, from those of its `span` and any further ones."""
+        return values[self.interleaver.places] if self.interleaver else values
+
     def derandomized(self, llr: np.ndarray, size: int) -> np.ndarray:
-        """The block of this size, from LLRs that start at the sync word."""
-        block = llr[self.header_bits :][: size + self.parity_bits]
+        """The LLRs of the bits of a block of this size, from those of a frame `in_order`."""
+        if self.inner:
+            return self.inner.heard(self.symbols(llr, size))
+        block = llr[self.header_values : self._values(size)]
         return np.where(self.sequence(size), -block, block)
+
+    def symbols(self, llr: np.ndarray, size: int) -> np.ndarray:
+        """The same before the inner code is decoded."""
+        assert self.inner
+        block = np.zeros(self._values(size) - self.header_values + CONTEXT)
+        received = llr[self.header_values :][: len(block)]
+        block[: len(received)] = received
+        return self.inner.symbols(block, self.sync_bits, self.sequence(size))
+
+    def decoded_code(self, size: int | None = None) -> Code:
+        """What a decoder is built for: `code`, or that of the `symbols` of a block of this size."""
+        if self.inner is None:
+            return self.code
+        assert isinstance(self.code, ReedSolomon)
+        symbols = (size or int(self.sizes[-1])) // self.interleave // self.code.symbol_bits
+        return ConcatenatedCode(
+            shortened(self.code, symbols),
+            interleave=self.interleave,
+            polynomials=self.inner.code.polynomials,
+            inverted=self.inner.code.inverted,
+            differential=self.inner.code.differential,
+            before=() if self.inner.knows_start else None,
+        )
+
+    @functools.cached_property
+    def opposites_decode(self) -> bool:
+        """Whether a block of the full size is still a codeword if all its values change sign."""
+        if self.inner and (self.inner.code.differential or not self.inner.is_transparent):
+            return False
+        return bool(self.code.is_codeword(torch.ones(self.code.n_bits, dtype=torch.uint8)))
 
     def size_scores(self, header: np.ndarray) -> dict[int, float]:
         """The log-likelihood of each size, likeliest first, from the LLRs of the length field."""
         if self.length_field is None:
             return {int(self.sizes[0]): 0.0}
-        values = self.sizes // 8 - self.length_field.frame_bytes[0]
+        values = np.searchsorted(self.length_field.frame_bytes, self.sizes // 8)
         scores = self.length_field.scores(header)[values]
         order = np.argsort(-scores, kind="stable")
         return dict(zip(self.sizes[order].tolist(), scores[order].tolist(), strict=True))
@@ -121,6 +192,20 @@ class Link:
         """The symbols of `words` [interleave, bits], interleaved."""
         symbols = words.reshape(self.interleave, -1, self.code.symbol_bits)
         return np.packbits(symbols.swapaxes(0, 1)).tobytes()
+
+    def _values(self, size: int) -> int:
+        return self.header_values + self.values_per_bit * (size + self.parity_bits)
+
+    def _check_outer(self, bit_order: str) -> None:
+        """Refuse the parts that do not go with an inner code."""
+        if not isinstance(self.code, ReedSolomon) or "message_positions" in self.code.identity:
+            raise ValueError(
+                f"Around an inner code, code must be a plain RS code, not {self.code}."
+            )
+        _checks.integer("With an inner code, interleave", self.interleave, 1, MAX_DEPTH)
+        _checks.choice("With an inner code, bit_order", bit_order, ["msb_first"])
+        if self.descrambler.memory > 1:
+            raise ValueError("With an inner code, scrambler is null, or [1] for NRZ-M.")
 
     def _sizes(self, frame_bytes: int | None) -> np.ndarray:
         full, step = self.interleave * self.code.k_bits, self.interleave * self.code.symbol_bits
@@ -157,8 +242,14 @@ def get_link(link: str | Mapping[str, Any], /, **parts: Any) -> Link:
 
 def _code(config: Any) -> Code:
     if isinstance(config, Mapping) and "name" in config:
-        return get_code(**config)
-    return config if isinstance(config, Code) else get_code(config)
+        config = get_code(**config)
+    code = config if isinstance(config, Code) else get_code(config)
+    if isinstance(code, ConcatenatedCode):
+        raise ValueError(
+            "A link's code is the outer one, such as ccsds255_223. Its inner code and its depth "
+            "are the keys inner and interleave, as in the link ccsds_concatenated."
+        )
+    return code
 
 
 def _spelled_out(key: str, config: Any, named: Mapping[str, dict[str, Any]]) -> Any:

@@ -35,10 +35,14 @@ class Randomizer:
         self._seed = ones if seed is None else _checks.integer("randomizer.seed", seed, 1, ones)
 
     def sequence(self, length: int) -> np.ndarray:
-        bits = [int(digit) for digit in f"{self._seed:0{max(self._taps)}b}"]
+        memory = max(self._taps)
+        bits = np.array([int(digit) for digit in f"{self._seed:0{memory}b}"], np.uint8)
         while len(bits) < length + 8:
-            bits.append(sum(bits[-tap] for tap in self._taps) % 2)
-        return np.array(bits, np.uint8)[np.arange(length) ^ 7 * self._is_reversed]
+            # The rule also holds with all taps doubled, which gives more bits in one step.
+            stride = 1 << (len(bits) // memory).bit_length() - 1
+            terms = [bits[-tap * stride :][: min(self._taps) * stride] for tap in self._taps]
+            bits = np.append(bits, np.bitwise_xor.reduce(terms))
+        return bits[np.arange(length) ^ 7 * self._is_reversed]
 
 
 class Descrambler:

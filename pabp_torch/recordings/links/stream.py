@@ -42,6 +42,10 @@ class Stream:
         window[max(first - start, 0) :][: len(held)] = held
         return window
 
+    def close(self) -> None:
+        """Read no more, and so never wait."""
+        self._blocks = iter(())
+
     def forget_before(self, position: int) -> None:
         self._values = self._values[max(position - (self.end - len(self._values)), 0) :]
 

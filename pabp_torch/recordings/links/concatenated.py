@@ -1,0 +1,206 @@
+"""Receiving a link with an inner code. Viterbi's bits take the place of the stream's values."""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+import torch
+
+from pabp_torch.codes import ConcatenatedCode
+from pabp_torch.decoders import BerlekampMassey, Decoder, get_decoder
+from pabp_torch.decoders.presets import changed_options
+from pabp_torch.recordings.links.blocks import Block, BlockDecoder, Effort
+from pabp_torch.recordings.links.candidate import Candidate, ReceivedFrame
+from pabp_torch.recordings.links.inner import CONTEXT, TAIL, Inner
+from pabp_torch.recordings.links.link import Link
+from pabp_torch.recordings.plausibility import DOUBT
+from pabp_torch.recordings.scale import WINDOW_VALUES, local_scales
+from pabp_torch.simulation import trial
+from pabp_torch.simulation.identity import is_preset
+
+_CPU = torch.device("cpu")
+_KEPT_DECODERS = 32
+_LEAST_DOUBT = 2.0**-25
+"""What a float32 confidence of 1 may hide."""
+_MOST_HIDDEN, _MOST_SPARE = 3, 128
+"""The frames in a row whose place follows from their neighbours', and the values between two."""
+_POSSIBLE_SLIP = 1.5 * DOUBT
+
+
+class ConcatenatedDecoder(BlockDecoder):
+    """`decode` is the hard decoder after Viterbi's algorithm. `search` starts from the symbols."""
+
+    _is_hard_only = True
+
+    def __init__(self, link: Link, decoder: Decoder | None, device: torch.device) -> None:
+        super().__init__(link, BerlekampMassey(link.code), _CPU)
+        if decoder is not None and not is_preset(decoder):
+            raise ValueError("A link with an inner code takes viterbi_osd or viterbi_bm.")
+        self._name = decoder.name if decoder else "viterbi_osd"
+        self._options = changed_options(decoder) if decoder else {}
+        self._searcher = functools.lru_cache(_KEPT_DECODERS)(self._new_searcher)
+
+    def decode(self, block: np.ndarray, effort: Effort) -> Block | None:
+        found = super().decode(block, Effort.HARD)
+        if found is None or self._name == "viterbi_bm":
+            return found
+        return found._replace(confidence=1 / (1 + math.exp(-found.least_evidence)))
+
+    def searches(self, effort: Effort) -> bool:
+        return effort > Effort.HARD and self._name != "viterbi_bm"
+
+    def search(self, symbols: np.ndarray, size: int, effort: Effort) -> Block | None:
+        link, decoder = self._link, self._searcher(size, effort)
+        result = trial.decode(decoder, symbols[None, :-TAIL].astype(np.float32), _CPU)
+        if not result.valid or result.confidence is None:
+            return None
+        assert isinstance(decoder.code, ConcatenatedCode)
+        words = decoder.code.words(decoder.code.block(result.bits[0])).numpy()
+        data, confidence = (
+            link.packed(words[:, : size // link.interleave]),
+            float(result.confidence),
+        )
+        crc = link.crc.is_right(data) if link.crc else None
+        odds = max(confidence, _LEAST_DOUBT) / max(1 - confidence, _LEAST_DOUBT)
+        if link.crc and crc:
+            odds /= link.crc.luck
+            confidence = odds / (1 + odds)
+        if (evidence := math.log(odds)) < self._least_evidence:
+            return None
+        return Block(data, words, evidence, confidence, crc, hard=False, least_evidence=evidence)
+
+    def _new_searcher(self, size: int, effort: Effort) -> Decoder:
+        options = self._options | ({"list_size": 0} if effort == Effort.QUICK else {})
+        return get_decoder(self._name, self._link.decoded_code(size), **options)
+
+
+class CodedCandidate(Candidate):
+    """A candidate on a link with an inner code."""
+
+    _LIKELY_SYNC, _SURE_SYNC = 8.0, 13.0
+    _is_vouched_for = False
+    """Whether the sync words before and after it give its place and its polarity."""
+
+    @functools.cached_property
+    def _symbols(self) -> dict[int, np.ndarray]:
+        """Those that each size was last decoded from."""
+        return {}
+
+    @staticmethod
+    def history(link: Link) -> int:
+        return (_MOST_HIDDEN + 1) * (link.span(int(link.sizes[-1])) + _MOST_SPARE)
+
+    def hidden_since(self, earlier: Self) -> Iterator[Self]:
+        link, distance = self._link, self.position - earlier.position
+        span = link.span(int(link.sizes[0]))
+        count = max(distance // span, 1)
+        period, rest = divmod(distance, count)
+        is_regular = len(link.sizes) == 1 and not rest and period <= span + _MOST_SPARE
+        if not (is_regular and count <= _MOST_HIDDEN + 1 and self._is_read_like(earlier)):
+            return
+        for position in range(earlier.position + period, self.position, period):
+            hidden = type(self)(self._reception, position, self.orientation, self.polarity)
+            hidden.is_sure = hidden._is_vouched_for = True
+            hidden.evidence, hidden.is_clear = self.evidence, False
+            yield hidden
+
+    @property
+    def is_inverted(self) -> bool:
+        return self.polarity < 0 and not self._is_polarity_a_level
+
+    @property
+    def _inner(self) -> Inner:
+        assert self._link.inner
+        return self._link.inner
+
+    @property
+    def _is_polarity_a_level(self) -> bool:
+        return self._inner.holds_sync and self._inner.code.differential
+
+    def _is_read_like(self, other: Self) -> bool:
+        return (self.orientation, self.is_inverted) == (other.orientation, other.is_inverted)
+
+    def _sync_evidence(self) -> float:
+        link = self._link
+        if not self._inner.holds_sync:
+            return super()._sync_evidence()
+        first, stop = link.sync_values - len(link.sync.symbols), link.sync_values + CONTEXT
+        read = link.span(0) if link.interleaver else stop
+        values = self.orientation.read(self._reception.stream, self.position, self.position + read)
+        values = self.polarity * link.in_order(values)[first:stop]
+        return self._inner.sync_evidence(values, link.sync.symbols)
+
+    def _attempts(self) -> Iterator[tuple[int, Effort]]:
+        link = self._link
+        if self._inner.holds_sync and not (self.is_sure or self._is_likely):
+            return
+        if self.is_sure and not link.interleaver:
+            # A strong frame does not wait for what follows it.
+            yield next(iter(self._scores)), Effort.HARD
+        self._look_ahead()
+        yield from super()._attempts()
+
+    def decode(self) -> ReceivedFrame | None:
+        frame, (size, *others) = super().decode(), self._link.sizes[:2].tolist()
+        if not (frame or others or self._is_vouched_for) and self.is_sure:
+            # No frame starts between two sync words that are just one frame apart.
+            self.end += self._link.span(size) * self._is_followed(size, spare=0)
+        return frame
+
+    def decode_once(self, effort: Effort) -> ReceivedFrame | None:
+        self._look_ahead()
+        return super().decode_once(effort)
+
+    def _look_ahead(self) -> None:
+        self._lookahead, self._llrs = 0 if self._link.interleaver else CONTEXT, {}
+
+    def _scale(self, values: np.ndarray) -> float:
+        """From a sample, since Viterbi's algorithm hardly depends on it."""
+        return super()._scale(values[:: len(values) // WINDOW_VALUES | 1])
+
+    def _derandomized(self, size: int) -> np.ndarray:
+        self._symbols[size] = self._link.symbols(self._llr(size), size)
+        return self._inner.heard(self._symbols[size])
+
+    def _room_before_restart(self, size: int) -> int | None:
+        return None
+
+    def _block(self, size: int, llr: np.ndarray, effort: Effort) -> Block | None:
+        blocks = self._reception.blocks
+        assert isinstance(blocks, ConcatenatedDecoder)
+        hard = blocks.decode(llr, effort)
+        if (hard and blocks.is_trusted(hard)) or not blocks.searches(effort):
+            return hard
+        values = self._values(size)
+        scales = self._reception.scale or local_scales(values)
+        for sign in (1, -1)[: 1 + (self._is_vouched_for and self._is_polarity_a_level)]:
+            symbols = self._link.symbols(self._scaled(values, sign * scales), size)
+            if found := blocks.search(symbols, size, effort):
+                return found._replace(hard=hard is not None and hard.data == found.data)
+        return None
+
+    def _is_in_place(self, size: int, bits: np.ndarray, fit: np.ndarray) -> bool:
+        """Also that the phase has not jumped just after the sync word, which inverts the frame."""
+        link = self._link
+        if not super()._is_in_place(size, bits, fit):
+            return False
+        is_full = size == link.interleave * link.code.k_bits
+        if self._is_vouched_for or not (is_full and link.opposites_decode):
+            return True
+        head = bits[: link.parity_bits]
+        if self._inner.slip_evidence(self._symbols[size], head) < _POSSIBLE_SLIP:
+            return True
+        return self._is_followed(size, _MOST_SPARE)
+
+    def _is_followed(self, size: int, spare: int) -> bool:
+        """Whether a sure sync word comes at most `spare` values after a frame of this size."""
+        end = self.position + self._link.span(size)
+        following = self.between(self._reception, end, end + spare + 1)
+        return any(each.is_sure and self._is_read_like(each) for each in following)
+
+    def _overlap(self, fit: np.ndarray) -> int:
+        """A demodulator that drops values brings the next frame forward."""
+        damaged = int(np.append(0, fit[::-1].cumsum()).argmin())
+        return min(2 * damaged + TAIL, len(fit))
