@@ -18,6 +18,7 @@ from benchmarks import (
     sampling,
     soft_output,
     streams,
+    symbols,
 )
 from pabp_torch.reporting.terminal import print_table
 
@@ -28,6 +29,7 @@ SECTIONS = {
     "baselines": baselines.against_bm,
     "modulations": modulations.against_bpsk,
     "confidence": confidence.calibration,
+    "symbols": symbols.on_fsk,
     "soft": soft_output.against_map,
     "outliers": outliers.one_outlier,
     "sampling": sampling.known_rates,
@@ -44,7 +46,7 @@ SECTIONS = {
     "registers": resources.registers,
     "interpreted": gpu.interpreted,
 }
-ON_REQUEST = ("outliers", "products", "sampling", "gpu", "registers", "interpreted")
+ON_REQUEST = ("symbols", "outliers", "products", "sampling", "gpu", "registers", "interpreted")
 
 
 def main() -> None:

@@ -52,6 +52,8 @@ _SYMBOL = np.dtype(
 @part
 class Symbols(NamedTuple):
     width: int
+    slack: float
+    """Patterns are scored up to this multiple of the bound on words; with 0, all are."""
     columns: Array
     """[n_bits, W + 1] each bit's column and signature."""
     costs: Array
@@ -141,7 +143,7 @@ class Symbols(NamedTuple):
 
     @inline
     def bound(self) -> float:
-        return _SLACK * self.found.bound()
+        return self.slack * self.found.bound() if self.slack else math.inf
 
     @stage
     def take(self, events: Array) -> None:
@@ -208,13 +210,16 @@ def event_columns(checks: Array) -> Array:
     return np.column_stack([pack(checks.T)[:, : -(-len(checks) // 64)], signatures]).copy("C")
 
 
-def new_symbols(columns: Array, width: int, events: int, found: Candidates) -> Symbols:
+def new_symbols(
+    columns: Array, width: int, events: int, found: Candidates, *, exhaustive: bool
+) -> Symbols:
     """Scratch for so many `events`. The densities of `found` must be by symbols."""
     n = len(columns) // width
     costs, channel = zeros(n, 1 << width), zeros(len(columns))
     costs[:] = channel[:] = np.inf
     return Symbols(
         width=width,
+        slack=0.0 if exhaustive else _SLACK,
         columns=columns,
         costs=costs,
         channel=channel,
