@@ -89,7 +89,8 @@ def transmit(
             inside = _states(bursts, (stop - start, length), key + 2, first + start)
             whole = np.empty(bits.shape, np.float32) if marginals and n_bits % width else out
             position = (first + start) * length
-            send(bits.ravel(), inside.ravel(), whole.ravel(), position, setting, scratch)
+            flat = bits.ravel(), inside.ravel(), whole.ravel()
+            modulated_channel(*flat, position, setting, scratch)
             if whole is not out:
                 out[:] = whole[:, :n_bits]
 
@@ -129,7 +130,7 @@ def burst_states(inside: Array, key: uint64, position: int, chances: Array) -> N
 
 
 @kernel
-def send(
+def modulated_channel(
     bits: Array, inside: Array, soft: Array, position: int, setting: _Setting, scratch: _Scratch
 ) -> None:
     """`inside` says which symbols are in a burst, and is empty for a channel without any."""

@@ -12,6 +12,7 @@ from typing import Any
 from pabp_torch._paths import atomic_write
 from pabp_torch.codes import Code
 from pabp_torch.decoders.result import WORK_COUNTERS
+from pabp_torch.simulation.channel import Bursts
 from pabp_torch.simulation.foreign import ForeignDecoder
 from pabp_torch.simulation.identity import revision_of
 from pabp_torch.simulation.importance.tally import Tally
@@ -95,7 +96,7 @@ def result_row(point: Point, worker: Worker, label: str) -> Row:
         # Means over distorted frames would say nothing about the channel's.
         row |= {name: None for name in row if name.startswith(("mean_", "unproven_"))}
         row |= _weighted_columns(point.tally, code)
-    return row | channel
+    return row | channel | {key: channel.get(key) for key in Bursts._fields}
 
 
 def _version(weighted: bool, row: Row) -> int:

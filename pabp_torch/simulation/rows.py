@@ -18,6 +18,10 @@ class SweepRow(TypedDict):
     ebn0_db: float
     llr_bits: int | None
     llr_limit: float | None
+    burst_length: float | None
+    burst_share: float | None
+    burst_db: float | None
+    burst_known: bool | None
     n_bits: int
     k_bits: int
     symbol_bits: int
@@ -49,12 +53,6 @@ class SweepRow(TypedDict):
     frames_per_second: float
     seconds: float
     stopped_by: str | None
-
-    # On gilbert_elliott.
-    burst_length: NotRequired[float]
-    burst_share: NotRequired[float]
-    burst_db: NotRequired[float]
-    burst_known: NotRequired[bool]
 
     # With importance sampling.
     sampler: NotRequired[str]
