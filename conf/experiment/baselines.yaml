@@ -4,9 +4,9 @@ defaults:
   - override /code: rs255_239
 
 min_errors: 100
-max_frames: 2_000_000
+max_frames: 500_000
 curves:
-  - {decoder: bm, ebn0_db: "5.5:0.25:7.25"}
+  - {decoder: bm, ebn0_db: "5.5:0.25:7"}
   - {decoder: gmd, ebn0_db: "5.5:0.25:7"}
   - {decoder: chase, label: "Chase, 4 positions", options: {test_positions: 4}, ebn0_db: "5.5:0.25:6.75"}
   - {decoder: chase, label: "Chase, 8 positions", options: {test_positions: 8}, ebn0_db: "5.25:0.25:6.5"}

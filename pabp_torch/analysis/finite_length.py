@@ -84,11 +84,12 @@ def meta_converse(ebn0_db: np.ndarray, n_bits: int, k_bits: int, channel: str) -
 
 def over_flips(snr: np.ndarray, lost: np.ndarray) -> np.ndarray:
     """The FER on hard decisions at each Es/N0, if the share lost[w] of w errors is fatal."""
-    n, counts = len(lost) - 1, np.arange(len(lost))
-    ways = log_binomial(n, counts)
-    flips = special.ndtr(-np.sqrt(2 * snr))
-    logs = (ways + special.xlogy(counts, p) + (n - counts) * np.log1p(-p) for p in flips)
-    return np.array([np.exp(chances) @ lost for chances in logs]).clip(max=1)
+    n, flips = len(lost) - 1, special.ndtr(-np.sqrt(2 * snr))
+    # The share grows with w, and on a long code it goes from 0 to 1 within a few hundred.
+    fatal = np.count_nonzero(lost < 1)
+    counts, flip = np.flatnonzero(lost[:fatal]), flips[:, None]
+    logs = log_binomial(n, counts) + special.xlogy(counts, flip) + (n - counts) * np.log1p(-flip)
+    return (np.exp(logs) @ lost[counts] + special.bdtrc(fatal - 1, n, flips)).clip(max=1)
 
 
 def _log_spheres(n: int) -> np.ndarray:

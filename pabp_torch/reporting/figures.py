@@ -166,13 +166,15 @@ def card(panel: Panel, *, title: str) -> bytes:
         figure = Figure()
         axes = figure.add_subplot()
         _draw(axes, panel, scale=1.2, quick=True)
+        # The card is shrunk without smoothing, which would lose a raised minus sign.
+        axes.yaxis.set_major_formatter(lambda y, _: f"1e{round(math.log10(y))}")
         looks = legend_of([panel])
         labels = [textwrap.fill(label, 18, max_lines=5) for label in looks]
         # A long legend needs a larger figure, which the card then shrinks.
         scale = max(1, sum(1.3 + label.count("\n") for label in labels) / 14)
         width, height = 4.2 * scale, 2.12 * scale
         figure.set_size_inches(width, height)
-        figure.subplots_adjust(0.58 / width, 0.42 / height, 1 - 1.55 / width, 1 - 0.2 / height)
+        figure.subplots_adjust(0.62 / width, 0.42 / height, 1 - 1.55 / width, 1 - 0.2 / height)
         axes.set_title(title, fontsize=9, pad=3, parse_math=False)
         place: Any = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
         _legend(axes, [_line(look, 1.2) for look in looks.values()], labels, fontsize=8, **place)
