@@ -1,6 +1,7 @@
 """Measured curves, from the results of sweeps and from published tables."""
 
 import functools
+import itertools
 import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -99,9 +100,10 @@ def find_curves(paths: Iterable[Path]) -> list[Curve]:
 def curves_of(rows: Iterable[Mapping[str, Any]]) -> list[Curve]:
     """The curves that `rows` make up, in the order in which they first appear."""
     given = [{name: value for name, value in row.items() if value is not None} for row in rows]
-    if given and all(map(is_published, given)):
-        return _grouped(published_rows(given))
-    return _grouped(map(checked_row, given))
+    curves = []
+    for published, group in itertools.groupby(given, is_published):
+        curves += _grouped(published_rows(group) if published else map(checked_row, group))
+    return curves
 
 
 def _grouped(rows: Iterable[Row], file: Path | None = None) -> list[Curve]:

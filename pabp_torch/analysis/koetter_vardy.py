@@ -39,7 +39,7 @@ class Trial(NamedTuple):
 
 
 def checked_trial(multiplicity: object, frames: object) -> Trial:
-    if multiplicity is None or multiplicity in ("inf", math.inf):
+    if str(multiplicity) in ("None", "inf"):
         scale = math.inf
     else:
         scale = _checks.number("multiplicity, unless inf,", multiplicity, 1, _LARGEST_MULTIPLICITY)
@@ -81,7 +81,7 @@ def is_listed(soft: np.ndarray, sent: np.ndarray, k: int, multiplicity: float) -
     zeros = np.floor(scale * probability)
     cost = np.bincount(frame, zeros * (zeros + 1) / 2, minlength=len(sent))
     # The polynomial needs more monomials than constraints, of a weighted degree below the score.
-    powers = np.ceil(score / (k - 1)) if k > 1 else cost + 1
+    powers = np.ceil(score / (k - 1))
     return powers * (score - (k - 1) * (powers - 1) / 2) > cost
 
 

@@ -14,7 +14,7 @@ from scipy import special
 
 from pabp_torch.analysis.finite_length import over_flips
 from pabp_torch.analysis.setting import code_named
-from pabp_torch.codes import AlgebraicCode, ProductCode
+from pabp_torch.codes import AlgebraicCode, LinearCode, ProductCode
 from pabp_torch.codes.spectrum import log_binomial, log_spectrum, product_spectrum
 
 MAX_BITS = 8192
@@ -32,7 +32,7 @@ def spectrum_by_name(name: str, n_bits: int, k_bits: int) -> np.ndarray | None:
         fits = code.n_bits * code.columns.rate <= _MAX_PRODUCT_MESSAGE
         plain = isinstance(code.rows, AlgebraicCode) and isinstance(code.columns, AlgebraicCode)
         return product_spectrum(code) if fits and plain else None
-    return log_spectrum(code, n_bits)
+    return log_spectrum(code, n_bits) if isinstance(code, LinearCode) else None
 
 
 def by_bits(spectrum: np.ndarray) -> np.ndarray:

@@ -41,11 +41,13 @@ def check(name: str, setting: Setting, metric: str) -> tuple[Size, Channel]:
     if channel is None:
         raise Inapplicable(f"the law of the channel {setting.channel_name} is not known")
     if size is None:
-        raise Inapplicable("the results do not give the code's n_bits and k_bits")
+        raise Inapplicable("the results do not give the code's n_bits, k_bits and symbol_bits")
     if name == "hard" and size.distance is None:
         raise Inapplicable("only RS and BCH codes have a hard-decision decoder")
     if name == "kv" and (size.symbol_bits == 1 or size.distance != size.singleton):
         raise Inapplicable("only RS codes have a Koetter-Vardy decoder")
+    if name == "kv" and size.k_bits == size.symbol_bits:
+        raise Inapplicable("with one message symbol its list may hold every codeword")
     # Two bits of QPSK are two of BPSK, unless they share a gain.
     is_binary = channel.modulation.name in ("bpsk", "bpsk" if channel.fading else "qpsk")
     if name not in ("hard", "kv") and (channel.bursts or not is_binary):

@@ -40,12 +40,17 @@ def setting_of(row: Mapping[str, Any]) -> Setting:
     """That of a row of results. Without the columns for the code's size, its name must tell."""
     if not {"n_bits", "k_bits"} <= row.keys() and (code := code_named(row["code"])):
         row = columns_of(code) | dict(row)
-    size = None
-    if {"n_bits", "k_bits"} <= row.keys() and row["k_bits"] <= row["n_bits"]:
-        size = Size(**{key: int(row[key]) for key in Size._fields if row.get(key)})
-        if size.symbol_bits > 1 and "_punctured" in row["code"]:  # It is still an RS code.
-            size = size._replace(distance=size.singleton)
-    return Setting(row["code"], size, channel_of(row), row.get("channel", "awgn"))
+    return Setting(row["code"], _size(row), channel_of(row), row.get("channel", "awgn"))
+
+
+def _size(row: Mapping[str, Any]) -> Size | None:
+    if not {"n_bits", "k_bits"} <= row.keys():
+        return None
+    size = Size(**{key: int(row[key]) for key in Size._fields if row.get(key)})
+    if size.k_bits > size.n_bits or size.n_bits % size.symbol_bits:
+        return None
+    is_still_rs = size.symbol_bits > 1 and "_punctured" in row["code"]
+    return size._replace(distance=size.singleton) if is_still_rs else size
 
 
 def columns_of(code: Code) -> dict[str, Any]:

@@ -83,7 +83,8 @@ def plot(
         panels=comparison.panels(curves, quantities, references, trials, taken),
         title=common_title(curves) if title is None else str(title),
     )
-    if trials != [Trial()] and not any(x.reference == "kv" for p in page.panels for x in p.lines):
+    kinds = {*references, *(line.reference for panel in page.panels for line in panel.lines)}
+    if trials != [Trial()] and "kv" not in kinds:
         warn("multiplicity and kv_frames have no effect without the bound kv.")
     for axes, panel in zip(own_axes, page.panels, strict=False):
         figures.draw_into(axes, panel, "" if title is None and axes.get_title() else page.title)
@@ -169,7 +170,8 @@ def _output_files(output: Any, curves: Sequence[Curve]) -> list[Path]:
         raise ValueError(f"output must be a file name or a list of them, not {output!r}.")
     if not isinstance(output, str | os.PathLike):
         return [file for each in output for file in _output_files(each, curves)]
-    path = user_path(output)
+    if (path := user_path(output)).is_dir():
+        raise ValueError(f"output must be a file name, but {path} is a folder.")
     ending = path.suffix[1:].lower()
     if not ending.isalpha():
         return [path.with_name(f"{path.name}.{kind}") for kind in figures.FORMATS]

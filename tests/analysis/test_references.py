@@ -104,6 +104,8 @@ def test_a_punctured_rs_code_has_the_bounds_of_its_size():
         ("poltyrev", "rs15_11", {"channel": "rayleigh"}, "without fading"),
         ("kv", "bch15_7", {}, "only RS codes"),
         ("kv", "rs7_3_product", {}, "only RS codes"),
+        ("kv", "rs7_1", {}, "every codeword"),
+        ("poltyrev", "ccsds_concatenated", {}, "spectrum is not known"),
         ("hard", (128, 64), {}, "only RS and BCH"),
         ("ml", "rs15_11", {}, "measured"),
         ("rcu", (64, 128), {}, "k_bits"),
