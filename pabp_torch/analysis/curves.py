@@ -102,7 +102,8 @@ def curves_of(rows: Iterable[Mapping[str, Any]]) -> list[Curve]:
     given = [{name: value for name, value in row.items() if value is not None} for row in rows]
     curves = []
     for published, group in itertools.groupby(given, is_published):
-        curves += _grouped(published_rows(group) if published else map(checked_row, group))
+        own = list(group)
+        curves += _grouped(published_rows(own) if published else map(checked_row, own))
     return curves
 
 

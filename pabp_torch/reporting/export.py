@@ -13,7 +13,7 @@ from pabp_torch.simulation.results import Row
 _MARKS = {
     **{"": "none", "o": "*", "s": "square*", "^": "triangle*", "D": "diamond*", "P": "oplus"},
     **{"X": "otimes", "*": "star", "<": "triangle", ">": "diamond", "h": "pentagon*"},
-    **{"+": "+", "x": "x", "1": "Mercedes star flipped", "2": "Mercedes star", "3": "|", "4": "-"},
+    **{"+": "+", "x": "x"},
     "v": "triangle, mark options={solid, rotate=180}",
 }
 _LETTERS = {
@@ -74,7 +74,11 @@ def _axis_options(panel: Panel, box: tuple[float, ...]) -> Iterator[str]:
     across = _text(panel.across).replace("Eb/N0", "$E_b/N_0$")
     yield f"xlabel={{{across}}}, ylabel={{{_text(panel.quantity)}}}"
     yield "grid=both, major grid style={black!15}, minor grid style={black!5}"
-    yield "unbounded coords=jump" + ", ymode=log, max space between ticks=20" * panel.logarithmic
+    yield "unbounded coords=jump"
+    if panel.logarithmic:
+        bottom, top = (round(math.log10(end)) for end in panel.view()[2:])
+        powers = range(top, bottom - 1, -1 - (top - bottom) // 10)
+        yield f"ymode=log, ytickten={{{','.join(map(str, reversed(powers)))}}}"
 
 
 def _legend_options(places: Layout) -> Iterator[str]:
@@ -83,7 +87,8 @@ def _legend_options(places: Layout) -> Iterator[str]:
     x, y = (places.width / 2 - left) / across, (places.legend_top - bottom) / up
     yield f"legend columns={places.legend_columns}, legend cell align=left"
     yield f"legend style={{at={{({x:.3f},{y:.3f})}}, anchor=north, draw=none, fill=none}}"
-    yield "legend style={inner sep=0, column sep=2pt, nodes={inner ysep=1pt}, align=left}"
+    yield "legend style={inner sep=0, nodes={inner ysep=1pt}, align=left}"
+    yield "legend style={/tikz/every even column/.append style={column sep=2pt}}"
 
 
 def _legend_entries(page: Page, places: Layout) -> Iterator[str]:
@@ -111,11 +116,12 @@ def _plot(trace: Trace, view: View) -> Iterator[str]:
 
 
 def _style(look: Look) -> str:
+    mark = _MARKS[look.marker] if look.is_filled else _MARKS[look.marker].rstrip("*") or "o"
     red, green, blue = bytes.fromhex(look.color[1:])
     parts = [f"color={{rgb,255:red,{red};green,{green};blue,{blue}}}", "line width=0.8pt"]
     parts += [
         "mark size=1.6pt, mark options={solid, line width=0.5pt}",
-        f"mark={_MARKS[look.marker]}",
+        f"mark={mark}",
     ]
     if look.dashes is None:
         parts.append("only marks" if look.marker else "draw=none")

@@ -224,7 +224,7 @@ def _legend(
 
 
 def _line(look: Look, scale: float) -> Line2D:
-    is_thin = look.marker in tuple("+x1234")
+    is_thin = look.marker in tuple("+x")
     return Line2D(
         [],
         [],
@@ -233,8 +233,8 @@ def _line(look: Look, scale: float) -> Line2D:
         linewidth=scale,
         marker=look.marker,
         markersize=scale * (5 if is_thin or look.marker in "*PX" else 3.5),
-        markerfacecolor="none" if look.dashes is None else look.color,
-        markeredgewidth=scale * (0.8 if is_thin or look.dashes is None else 0.3),
+        markerfacecolor=look.color if look.is_filled else "none",
+        markeredgewidth=scale * (0.3 if look.is_filled else 0.7),
     )
 
 

@@ -26,7 +26,7 @@ _DASHES = {
     "poltyrev": (10, 2),
     "poltyrev_hard": (6, 2, 1, 2, 1, 2),
 }
-_COUNTED = {"ml": "+", "kv": "1234"}
+_COUNTED = {"ml": "+", "kv": "os^D"}
 _MOST_MARKERS = 40
 _COLUMN_INCHES, _PAGE_INCHES = 3.5, 7.16
 
@@ -37,6 +37,11 @@ class Look(NamedTuple):
     """As matplotlib calls it."""
     dashes: tuple[float, ...] | None = ()
     """Lengths of ink and of gaps, in points. Empty is a solid line, and None no line."""
+
+    @property
+    def is_filled(self) -> bool:
+        """The markers of a measured curve are; those of an estimate or a note are open."""
+        return self.dashes == ()
 
 
 class Trace(NamedTuple):
