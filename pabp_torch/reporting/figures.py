@@ -40,7 +40,7 @@ _LEGEND: Any = {
     "labelspacing": 0.3,
 }
 _LEGEND_ROW = 1.36
-_LEFT, _RIGHT, _BELOW, _ABOVE, _TITLE = 4.9, 0.7, 3.5, 0.8, 1.2
+_LEFT, _RIGHT, _BELOW, _ABOVE, _TITLE = 5.3, 0.7, 3.5, 0.8, 1.2
 _ASPECT = 0.72
 
 
