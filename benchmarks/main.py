@@ -35,6 +35,7 @@ SECTIONS = {
     "sampling": sampling.known_rates,
     "products": products.grid,
     "streams": streams.noise_and_frames,
+    "meteor": streams.meteor,
     "compile": compiling.training_step,
     "threads": library.threads,
     "latency": library.latency,

@@ -70,6 +70,7 @@ def the_users_files(in_empty_folder, monkeypatch):
     stream(transmitters.ax100_asm(rng.bytes(40))).astype("<f4").tofile("symbols")
     (40 * stream(transmitters.ccsds(rng.bytes(4 * 223), 4))).astype(np.int8).tofile("pass.s8")
     stream(bits).astype("<f4").tofile("pass.f32")
+    (30 * stream(transmitters.meteor([rng.bytes(892)]))).astype(np.int8).tofile("pass.s")
 
     monkeypatch.setattr(sys, "path", [*sys.path])
     Path("my_module.py").write_text(MY_MODULE)
