@@ -58,10 +58,17 @@ _CHANNELS = {
 
 
 def decoder_title(name: str, label: str) -> str:
-    """`label`; if it is the default, the name and its changed options, with the name spelt out."""
-    details = label.removeprefix(name)
-    is_default = label.startswith(name) and re.fullmatch(r"( \(.+=.+\))?", details)
-    return _DECODERS.get(name, name) + details if is_default else label
+    """`label`; if it is the default, the name spelt out, with the options that it has changed.
+
+    Those of the modulation and the channel are left out, since they have titles of their own.
+    """
+    if not (default := re.fullmatch(rf"{re.escape(name)}(?: \((.+=.+)\))?", label)):
+        return label
+    options = default[1].split(", ") if default[1] else []
+    titled = ["channel=", "modulation=", "soft_input="]
+    titled += ["channel."] * ("channel=gilbert_elliott" in options)
+    details = ", ".join(option for option in options if not option.startswith(tuple(titled)))
+    return _DECODERS.get(name, name) + (f" ({details})" if details else "")
 
 
 def code_title(name: str) -> str:

@@ -3,7 +3,7 @@ import pytest
 import torch
 
 import pabp_torch as pabp
-from pabp_torch.reporting.titles import channel_title
+from pabp_torch.reporting.titles import channel_title, decoder_title
 from pabp_torch.simulation.channel import channel_of, get_channel
 from pabp_torch.simulation.foreign import ForeignDecoder
 from pabp_torch.simulation.results import read_results
@@ -47,6 +47,10 @@ def test_the_command_names_its_folder_and_counts_alike(tmp_path):
         sweep(modulation="fsk16", channel=BURSTS),
     )
     assert folder.name.endswith("burst_length_3-modulation_fsk16")
+    assert "modulation=fsk16" in row["label"]
+    assert (
+        decoder_title("bm", row["label"].replace(")", ", seed=1)")) == "Berlekamp-Massey (seed=1)"
+    )
     assert (row["soft_input"], int(row["frames"])) == ("symbols", expected["frames"])
 
 

@@ -177,7 +177,7 @@ def test_an_experiment_that_cannot_be_read_is_not_ignored(tmp_path, text, encodi
         ("code=rs", "code.n"),
         ("code=ebch64_44", "44"),
         ("code=golay", "no code 'golay'; the choices are .*any rsN_K"),
-        ("channel=wire", "no channel 'wire'; the choices are awgn, bsc, rayleigh"),
+        ("channel=wire", "no channel 'wire'; the choices are awgn, bsc, gilbert_elliott, rayleigh"),
         ("sampler=other", "sampler must be one of plain"),
         ("ebn0_db=3:5:0.5", "first:step:last"),
         ("decoder.type=AdaptiveBP", "decoder.type cannot be changed: bm is always Berlekamp"),
