@@ -165,6 +165,12 @@ def test_values_that_are_dropped_at_the_end_of_a_frame_cost_none(rng, dropped):
     assert data_in(values, CCSDS) == frames
 
 
+def test_whole_bytes_that_are_dropped_at_its_start_give_no_shifted_frame(rng):
+    frames, bits = continuous(rng, 2)
+    values = np.delete(received(convolved(bits), 6, rng), slice(100, 132))
+    assert data_in(values, CCSDS) == frames[1:]
+
+
 def test_a_frame_in_which_the_signal_fades(rng):
     frames, bits = continuous(rng, 1, size=892, depth=4)
     gain = 1 + 0.8 * np.sin(np.arange(2 * len(bits)) / 1500)

@@ -22,6 +22,8 @@ from pabp_torch.simulation.identity import is_preset
 
 _CPU = torch.device("cpu")
 _KEPT_DECODERS = 32
+_LIST_SIZE = 2**18
+"""At depth 1. A deeper frame takes more searches, and belongs to a faster link."""
 _LEAST_DOUBT = 2.0**-25
 """What a float32 confidence of 1 may hide."""
 _MOST_HIDDEN, _MOST_SPARE = 3, 128
@@ -39,7 +41,8 @@ class ConcatenatedDecoder(BlockDecoder):
         if decoder is not None and not is_preset(decoder):
             raise ValueError("A link with an inner code takes viterbi_osd or viterbi_bm.")
         self._name = decoder.name if decoder else "viterbi_osd"
-        self._options = changed_options(decoder) if decoder else {}
+        usual = {"list_size": _LIST_SIZE // link.interleave**2}
+        self._options = changed_options(decoder) if decoder else usual
         self._searcher = functools.lru_cache(_KEPT_DECODERS)(self._new_searcher)
 
     def decode(self, block: np.ndarray, effort: Effort) -> Block | None:
@@ -146,7 +149,7 @@ class CodedCandidate(Candidate):
         frame, (size, *others) = super().decode(), self._link.sizes[:2].tolist()
         if not (frame or others or self._is_vouched_for) and self.is_sure:
             # No frame starts between two sync words that are just one frame apart.
-            self.end += self._link.span(size) * self._is_followed(size, spare=0)
+            self.end += self._link.span(size) * self._is_followed(size, 0, 0)
         return frame
 
     def decode_once(self, effort: Effort) -> ReceivedFrame | None:
@@ -182,22 +185,27 @@ class CodedCandidate(Candidate):
         return None
 
     def _is_in_place(self, size: int, bits: np.ndarray, fit: np.ndarray) -> bool:
-        """Also that the phase has not jumped just after the sync word, which inverts the frame."""
-        link = self._link
+        """Also that the demodulator has not slipped just after the sync word.
+
+        Values that it drops there shift the frame, and a jump of 180° inverts it.
+        """
+        link, head = self._link, slice(self._link.parity_bits)
         if not super()._is_in_place(size, bits, fit):
             return False
-        is_full = size == link.interleave * link.code.k_bits
-        if self._is_vouched_for or not (is_full and link.opposites_decode):
+        if self._is_vouched_for or size < link.interleave * link.code.k_bits:
             return True
-        head = bits[: link.parity_bits]
-        if self._inner.slip_evidence(self._symbols[size], head) < _POSSIBLE_SLIP:
-            return True
-        return self._is_followed(size, _MOST_SPARE)
+        if fit[head].cumsum().min() < -DOUBT and self._is_followed(size, -link.parity_bits, -TAIL):
+            return False
+        return (
+            not link.opposites_decode
+            or self._inner.slip_evidence(self._symbols[size], bits[head]) < _POSSIBLE_SLIP
+            or self._is_followed(size, 0, _MOST_SPARE)
+        )
 
-    def _is_followed(self, size: int, spare: int) -> bool:
-        """Whether a sure sync word comes at most `spare` values after a frame of this size."""
+    def _is_followed(self, size: int, first: int, last: int) -> bool:
+        """Whether a sure sync word starts from `first` to `last` values after such a frame."""
         end = self.position + self._link.span(size)
-        following = self.between(self._reception, end, end + spare + 1)
+        following = self.between(self._reception, end + first, end + last + 1)
         return any(each.is_sure and self._is_read_like(each) for each in following)
 
     def _overlap(self, fit: np.ndarray) -> int:
