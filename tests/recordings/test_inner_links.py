@@ -115,13 +115,19 @@ def test_bursts(rng, link):
     assert data_in(-values[starts[1] : end], link) == frames[1:]
 
 
-@pytest.mark.parametrize("tail", [FLUSH, [], [1, 0] * 20])
-def test_an_encoder_may_be_flushed_or_stop_or_run_on(rng, tail):
-    link, frame = get_link("usp"), rng.bytes(48)
-    sent = np.append(send.usp(frame, tail), rng.integers(0, 2, 100))
-    heard = link.derandomized(5 - 10.0 * sent, 8 * 48)
-    assert np.packbits(heard < 0).tobytes() == send.codeword(frame, "dual")
-    assert link.symbols(5 - 10.0 * sent, 8 * 48)[-24:].any() == bool(len(tail))
+@pytest.mark.parametrize("nrz_m", [False, True])
+@pytest.mark.parametrize(
+    ("tail", "is_known"),
+    [([], False), (FLUSH, True), (bits_of(send.CCSDS_SYNC), True), ([1, 0] * 20, False)],
+)
+def test_an_encoder_may_stop_or_be_flushed_or_run_on(rng, tail, is_known, nrz_m):
+    link = get_link(CCSDS, frame_bytes=9, scrambler=[1] if nrz_m else None)
+    for frame in (rng.bytes(9) for _ in range(4)):
+        bits = np.append(send.ccsds(frame), tail).astype(int)
+        sent = np.append(convolved(bits.cumsum() % 2 if nrz_m else bits), rng.integers(0, 2, 70))
+        heard = link.derandomized(5 - 10.0 * sent, 72)
+        assert np.packbits(heard < 0).tobytes() == send.codeword(frame, "dual")
+        assert link.symbols(5 - 10.0 * sent, 72).tail.any() == is_known
 
 
 def test_an_encoder_that_keeps_its_state_across_sync_words_outside(rng):

@@ -277,7 +277,11 @@ class Candidate:
         head, tail = fit.cumsum(), fit[::-1].cumsum()
         if min(head.min(), tail.min()) > -_DAMAGED_EDGE:
             return True
-        return self.is_sure and not self._has_sure_rival(int(head.argmin()))
+        return self._is_best_sync(int(head.argmin()))
+
+    def _is_best_sync(self, bits: int) -> bool:
+        """Whether its sync word tells the place of a block whose first `bits` are damaged."""
+        return self.is_sure and not self._has_sure_rival(bits)
 
     def _has_sure_rival(self, bits: int) -> bool:
         """Whether a sure sync word starts before the block's first `bits` are over."""

@@ -13,7 +13,7 @@ from pabp_torch.decoders import BerlekampMassey, Decoder, get_decoder
 from pabp_torch.decoders.presets import changed_options
 from pabp_torch.recordings.links.blocks import Block, BlockDecoder, Effort
 from pabp_torch.recordings.links.candidate import Candidate, ReceivedFrame
-from pabp_torch.recordings.links.inner import CONTEXT, TAIL, Inner
+from pabp_torch.recordings.links.inner import CONTEXT, TAIL, Inner, Symbols
 from pabp_torch.recordings.links.link import Link
 from pabp_torch.recordings.plausibility import DOUBT
 from pabp_torch.recordings.scale import WINDOW_VALUES, local_scales
@@ -24,8 +24,10 @@ _CPU = torch.device("cpu")
 _KEPT_DECODERS = 32
 _LIST_SIZE = 2**18
 """At depth 1. A deeper frame takes more searches, and belongs to a faster link."""
-_LEAST_DOUBT = 2.0**-25
-"""What a float32 confidence of 1 may hide."""
+_LEAST_DOUBT = 1e-12
+"""For a confidence of 1. Nearly all odds that float32 cannot hold are far beyond this."""
+_SAMPLE = 1024
+"""The values that tell a weak signal from noise."""
 _MOST_HIDDEN, _MOST_SPARE = 3, 128
 """The frames in a row whose place follows from their neighbours', and the values between two."""
 _POSSIBLE_SLIP = 1.5 * DOUBT
@@ -54,9 +56,10 @@ class ConcatenatedDecoder(BlockDecoder):
     def searches(self, effort: Effort) -> bool:
         return effort > Effort.HARD and self._name != "viterbi_bm"
 
-    def search(self, symbols: np.ndarray, size: int, effort: Effort) -> Block | None:
+    def search(self, symbols: Symbols, size: int, effort: Effort) -> Block | None:
         link, decoder = self._link, self._searcher(size, effort)
-        result = trial.decode(decoder, symbols[None, :-TAIL].astype(np.float32), _CPU)
+        llr = np.concatenate([symbols.block, symbols.tail], dtype=np.float32)
+        result = trial.decode(decoder, llr[None], _CPU)
         if not result.valid or result.confidence is None:
             return None
         assert isinstance(decoder.code, ConcatenatedCode)
@@ -82,12 +85,12 @@ class ConcatenatedDecoder(BlockDecoder):
 class CodedCandidate(Candidate):
     """A candidate on a link with an inner code."""
 
-    _LIKELY_SYNC, _SURE_SYNC = 8.0, 13.0
+    _LIKELY_SYNC, _SURE_SYNC = 3.0, 13.0
     _is_vouched_for = False
     """Whether the sync words before and after it give its place and its polarity."""
 
     @functools.cached_property
-    def _symbols(self) -> dict[int, np.ndarray]:
+    def _symbols(self) -> dict[int, Symbols]:
         """Those that each size was last decoded from."""
         return {}
 
@@ -130,20 +133,33 @@ class CodedCandidate(Candidate):
         if not self._inner.holds_sync:
             return super()._sync_evidence()
         first, stop = link.sync_values - len(link.sync.symbols), link.sync_values + CONTEXT
-        read = link.span(0) if link.interleaver else stop
-        values = self.orientation.read(self._reception.stream, self.position, self.position + read)
-        values = self.polarity * link.in_order(values)[first:stop]
-        return self._inner.sync_evidence(values, link.sync.symbols)
+        return self._inner.sync_evidence(self._stretch(first, stop), link.sync.symbols)
 
     def _attempts(self) -> Iterator[tuple[int, Effort]]:
         link = self._link
-        if self._inner.holds_sync and not (self.is_sure or self._is_likely):
-            return
         if self.is_sure and not link.interleaver:
             # A strong frame does not wait for what follows it.
             yield next(iter(self._scores)), Effort.HARD
         self._look_ahead()
-        yield from super()._attempts()
+        if self.is_sure:
+            yield from super()._attempts()
+        elif self._is_likely and self._is_coded():
+            yield from ((size, Effort.FULL) for size, _ in super()._attempts())
+        elif not self._inner.holds_sync:
+            yield from ((size, Effort.HARD) for size, _ in super()._attempts())
+
+    def _is_coded(self) -> bool:
+        """Whether the block starts as the inner code's symbols would."""
+        link = self._link
+        stop = min(link.header_values + _SAMPLE, link.span(int(link.sizes[0])))
+        return self._inner.is_present(self._stretch(link.header_values, stop))
+
+    def _stretch(self, start: int, stop: int) -> np.ndarray:
+        """Some of the frame's values, without waiting for the others."""
+        link = self._link
+        end = self.position + (link.span(0) if link.interleaver else stop)
+        values = self.orientation.read(self._reception.stream, self.position, end)
+        return self.polarity * link.in_order(values)[start:stop]
 
     def decode(self) -> ReceivedFrame | None:
         frame, (size, *others) = super().decode(), self._link.sizes[:2].tolist()
@@ -201,6 +217,14 @@ class CodedCandidate(Candidate):
             or self._inner.slip_evidence(self._symbols[size], bits[head]) < _POSSIBLE_SLIP
             or self._is_followed(size, 0, _MOST_SPARE)
         )
+
+    def _is_best_sync(self, bits: int) -> bool:
+        """Noise that weakens a sync word also spoils the bits behind it, so it need not be sure."""
+        if self.is_sure or not self._is_likely:
+            return super()._is_best_sync(bits)
+        reach = self._link.header_values + 2 * self._link.parity_bits
+        rivals = self.between(self._reception, self.position - reach, self.position + reach)
+        return all(each.evidence <= self.evidence for each in rivals)
 
     def _is_followed(self, size: int, first: int, last: int) -> bool:
         """Whether a sure sync word starts from `first` to `last` values after such a frame."""

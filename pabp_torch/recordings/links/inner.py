@@ -1,12 +1,12 @@
 """The convolutional code inside a link: what it makes of the sync word and of a block.
 
-The code is linear, so whatever is known of its input can be taken out of its output. That leaves
-a block's *symbols*: the LLRs of the bare codewords, sent from state 0 and followed by six zeros.
+The code is linear, so whatever is known of its input can be taken out of its output.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,9 +22,17 @@ CONTEXT = 64
 _CERTAIN, _LARGEST = 30.0, 100.0
 _WEAKEST_MEDIAN = 2.8
 """The median |LLR| of the weakest signal that decodes."""
-_RUNS_ON = 3.0
-"""The log-odds that an encoder runs on after a block, if it also takes the sync words."""
 _SHORTEST_SYNC, _LOST_STEPS = 16, 3
+
+
+class Symbols(NamedTuple):
+    """The LLRs of the bare codewords, as if sent from state 0: all else has been taken out."""
+
+    block: np.ndarray
+    tail: np.ndarray
+    """Those of six zeros after it. They are erased unless the bits after the block are known."""
+    after: np.ndarray
+    """All that tells of the last bits, also if the bits after the block are unknown."""
 
 
 class Inner:
@@ -68,58 +76,71 @@ class Inner:
 
         Coded data come near a sync word's symbols all the time, but another path fits them better.
         """
-        magnitudes = np.abs(values[values != 0])
-        scale = _WEAKEST_MEDIAN / np.median(magnitudes) if len(magnitudes) else 0.0
-        llr = np.tile((values * scale).clip(-DOUBT, DOUBT), (2, 1))
+        llr = np.tile(_as_weakest(values), (2, 1))
         llr[0, : len(symbols)] = _CERTAIN * (1 - 2.0 * symbols)
         pinned, free = evidence(self.code, llr)
         redundancy = (len(symbols) - TAIL) / 2 * math.log(2)
         return float(agreement(llr[1, : len(symbols)], symbols).sum() + pinned - redundancy - free)
 
-    def symbols(self, llr: np.ndarray, sync: np.ndarray, sequence: np.ndarray) -> np.ndarray:
+    def is_present(self, values: np.ndarray) -> bool:
+        """Whether `values` are likelier to be coded bits than noise, at a strength that decodes."""
+        return self._evidence(_as_weakest(values)) > 0
+
+    def symbols(self, llr: np.ndarray, sync: np.ndarray, sequence: np.ndarray) -> Symbols:
         """From the `llr` of a block, onto which `sequence` was XORed, and of `CONTEXT` more values.
 
-        The encoder may be flushed, run on or stop; the likeliest of these gives the tail. A second
-        tail follows, which fixes the last state.
+        The encoder may stop, be flushed, or run on with the next sync word or with other bits.
+        The likeliest of these is taken.
         """
         code, llr = self.code, llr.clip(-_LARGEST, _LARGEST)
         state = code.state_after(sync) if self.holds_sync else 0
-
-        def bare(tail: np.ndarray) -> np.ndarray:
-            flips = self._linear.encode(np.concatenate([sequence, tail]), state)
-            return np.asarray(llr[: len(flips)] * (1 - 2 * flips.view(np.int8)))
-
-        flushed = bare(np.zeros(code.memory, np.uint8))
-        stopped = np.concatenate([flushed[:-TAIL], np.zeros(2 * TAIL)])
-        if not llr[-CONTEXT:].any():
+        flips = self._linear.encode(np.append(sequence, np.zeros(CONTEXT // 2, np.uint8)), state)
+        bare = llr * (1 - 2 * flips.view(np.int8))
+        block, after = bare[:-CONTEXT], bare[-CONTEXT:]
+        stopped = Symbols(block, np.zeros(TAIL), np.zeros(0))
+        if not after.any():
             return stopped
-        around = llr[-2 * CONTEXT :].clip(-_CERTAIN, _CERTAIN)
-        _, running = self._ended(bare(viterbi(code, around)[-CONTEXT // 2 :][: code.memory]))
         options = [
-            (float(evidence(code, around[:CONTEXT])), stopped),
-            self._ended(flushed),
-            (float(evidence(code, around)) + _RUNS_ON * self.holds_sync, running),
+            (self._evidence(block[-CONTEXT:]), stopped),
+            (self._evidence(bare[-2 * CONTEXT :]), stopped._replace(after=after)),
+            *self._with_zeros(block, after[:TAIL]),
         ]
+        if self.holds_sync:
+            flips = self._linear.encode(sync[: CONTEXT // 2])
+            options += self._with_zeros(block, after[: len(flips)] * (1 - 2.0 * flips))
         return max(options, key=itemgetter(0))[1]
 
-    def heard(self, symbols: np.ndarray) -> np.ndarray:
+    def heard(self, symbols: Symbols) -> np.ndarray:
         """The block as Viterbi's algorithm decides it, as LLRs: 0 where nothing was received."""
-        steps, start = len(symbols) // 2 - TAIL, _LARGEST * self.knows_start * self._idle
-        bits = viterbi(self.code, np.concatenate([start, symbols]))[self.code.memory :][:steps]
-        is_received = np.correlate(symbols != 0, np.ones(2 * _LOST_STEPS))[::2][:steps] > 0
+        steps, start = len(symbols.block) // 2, _LARGEST * self.knows_start * self._idle
+        llr = np.concatenate([start, symbols.block, symbols.after, np.zeros(TAIL)])
+        bits = viterbi(self.code, llr)[self.code.memory :][:steps]
+        is_received = np.correlate(llr[TAIL:] != 0, np.ones(2 * _LOST_STEPS))[::2][:steps] > 0
         return np.asarray(DOUBT * (1 - 2.0 * bits) * is_received)
 
-    def slip_evidence(self, symbols: np.ndarray, bits: np.ndarray) -> float:
+    def slip_evidence(self, symbols: Symbols, bits: np.ndarray) -> float:
         """How much better the opposite of a block's first `bits` fits, after a jump of 180°."""
         sent, opposite = self.code.encode(bits), self.code.encode(1 - bits)
-        margins = (symbols[: len(sent)] * (1 - 2.0 * sent)).clip(-DOUBT, DOUBT)
+        margins = (symbols.block[: len(sent)] * (1 - 2.0 * sent)).clip(-DOUBT, DOUBT)
         later_jumps = np.where(sent == opposite, margins, -margins).cumsum()
         return float(max(later_jumps.max(), 0) - margins[sent == opposite].sum())
 
-    def _ended(self, symbols: np.ndarray) -> tuple[float, np.ndarray]:
-        """The evidence of the end of `symbols` for a tail of zeros, and them with a second tail."""
+    def _with_zeros(self, block: np.ndarray, zeros: np.ndarray) -> Iterator[tuple[float, Symbols]]:
+        """The evidence that `block` is followed by the symbols of `zeros`, and what that makes."""
+        tail, rest = zeros[:TAIL], zeros[TAIL:]
         # Under NRZ-M, zeros keep either level.
-        states = np.outer([_LARGEST, -_LARGEST][: 1 + self.code.differential], self._idle)
-        ends = np.stack([np.concatenate([symbols[-CONTEXT - TAIL :], each]) for each in states])
-        fits = evidence(self.code, ends.clip(-_CERTAIN, _CERTAIN))
-        return fits.max(), np.concatenate([symbols, states[fits.argmax()]])
+        for idle in (self._idle, -self._idle)[: 1 + self.code.differential]:
+            after = np.concatenate([tail, _LARGEST * idle])
+            fit = self._evidence(np.concatenate([block[-CONTEXT:], after]))
+            fit += agreement(rest, np.resize(idle < 0, len(rest))).sum()
+            yield fit, Symbols(block, tail, after)
+
+    def _evidence(self, llr: np.ndarray) -> float:
+        return float(evidence(self.code, llr.clip(-_CERTAIN, _CERTAIN)))
+
+
+def _as_weakest(values: np.ndarray) -> np.ndarray:
+    """Their LLRs if the signal is just strong enough. So few values would tell no more."""
+    magnitudes = np.abs(values[values != 0])
+    scale = _WEAKEST_MEDIAN / np.median(magnitudes) if len(magnitudes) else 0.0
+    return np.asarray((values[: len(values) // 2 * 2] * scale).clip(-DOUBT, DOUBT))

@@ -17,7 +17,7 @@ from pabp_torch.codes.concatenated import MAX_DEPTH, shortened
 from pabp_torch.recordings.framing import Framer
 from pabp_torch.recordings.links.channel import ORIENTATIONS, ChannelInterleaver
 from pabp_torch.recordings.links.crc import NAMED, Crc
-from pabp_torch.recordings.links.inner import CONTEXT, Inner
+from pabp_torch.recordings.links.inner import CONTEXT, Inner, Symbols
 from pabp_torch.recordings.links.length import LengthField
 from pabp_torch.recordings.links.scramblers import RANDOMIZERS, Descrambler, Randomizer
 from pabp_torch.recordings.links.sync import SyncWord, parse_word
@@ -126,7 +126,7 @@ class Link:
         block = llr[self.header_values : self._values(size)]
         return np.where(self.sequence(size), -block, block)
 
-    def symbols(self, llr: np.ndarray, size: int) -> np.ndarray:
+    def symbols(self, llr: np.ndarray, size: int) -> Symbols:
         """The same before the inner code is decoded."""
         assert self.inner
         block = np.zeros(self._values(size) - self.header_values + CONTEXT)
