@@ -14,16 +14,16 @@ from pabp_torch.simulation.source import FrameSource
 
 _BM, _GMD, _OSD = ("viterbi_bm", {}), ("viterbi_osd", {"list_size": 0}), ("viterbi_osd", {})
 _POINTS = {
-    1: [(_BM, 2.3, 2.4), (_GMD, 2.2, 2.3), (_OSD, 1.7, 1.8, 1.95)],
+    1: [(_BM, 2.4, 2.5), (_GMD, 2.2, 2.3), (_OSD, 1.7, 1.8, 1.95)],
     4: [(_BM, 2.2, 2.3), (_GMD, 1.9, 2.0), (_OSD, 1.6, 1.7, 1.85)],
 }
-_ERRORS, _FRAMES, _BATCH = 50, 10_000, 50
+_ERRORS, _FRAMES, _MORE_FOR_BM, _BATCH = 50, 10_000, 4, 50
 _LEVELS = {"noise": -30, "0.5 dB": 0.5, "1.2 dB": 1.2, "1.4 dB": 1.4, "2.2 dB": 2.2, "5 dB": 5}
 _STEPS_FOR_A_NAT = 8
 
 
 def error_rates(seconds: float) -> Table:
-    """frame errors of the concatenated code, up to 50 errors or 10,000 frames."""
+    """frame errors of the concatenated code, to 50 errors or 10,000 frames; more for viterbi_bm."""
     torch.set_num_threads(1)
     yield ["depth", "decoder", "Eb/N0", "errors", "frames", "FER", "wrong at 0.99", "ms a word"]
     for depth, points in _POINTS.items():
@@ -38,7 +38,8 @@ def error_rates(seconds: float) -> Table:
 
 def _count(decoder: pabp.Decoder, level: float) -> list[str]:
     source, frames, errors, trusted, spent = _source(decoder.code, level), 0, 0, 0, 0.0
-    while errors < _ERRORS and frames < _FRAMES:
+    more = _MORE_FOR_BM if decoder.name == "viterbi_bm" else 1
+    while errors < more * _ERRORS and frames < more * _FRAMES:
         sent, _, llr = source.draw(frames, frames + _BATCH)
         start = time.process_time()
         result = decoder(llr)

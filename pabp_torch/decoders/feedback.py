@@ -33,9 +33,9 @@ Search = Callable[[Paths, int], list[np.ndarray]]
 
 
 class Choice(NamedTuple):
-    """A codeword for the word of this `index`."""
+    """A codeword for the word of this `number` in the block."""
 
-    index: int
+    number: int
     bits: np.ndarray
     margin: float
     is_hard: bool
@@ -97,8 +97,8 @@ class Feedback(HardPath):
         paths = self._paths
         margins = np.full(len(paths.words), -math.inf)
         while paths.open and not self._halt[0] and (chosen := self._choose()):
-            margins[[x.index for x in chosen]] = [x.margin for x in chosen]
-            paths.pin({x.index: x.bits for x in chosen})
+            margins[[x.number for x in chosen]] = [x.margin for x in chosen]
+            paths.pin({x.number: x.bits for x in chosen})
         return paths.words, margins
 
     def _choose(self) -> list[Choice]:
@@ -112,7 +112,7 @@ class Feedback(HardPath):
             if any(choice.margin >= CLEAR for choice in choices):
                 break
         found.sort(key=lambda choice: choice.margin)
-        clear = {choice.index: choice for choice in found if choice.margin >= CLEAR}
+        clear = {choice.number: choice for choice in found if choice.margin >= CLEAR}
         fair = [choice for choice in found if choice.margin > -CLEAR or choice.is_hard]
         return [_against_rivals(choice, found) for choice in clear.values() or fair[-1:]]
 
@@ -155,6 +155,6 @@ class Feedback(HardPath):
 
 def _against_rivals(choice: Choice, found: list[Choice]) -> Choice:
     """With the margin over the other codewords that were found too."""
-    rivals = {x.bits.tobytes(): x.margin for x in found if x.index == choice.index}
+    rivals = {x.bits.tobytes(): x.margin for x in found if x.number == choice.number}
     del rivals[choice.bits.tobytes()]
     return choice._replace(margin=choice.margin - np.logaddexp.reduce([0.0, *rivals.values()]))

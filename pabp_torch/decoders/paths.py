@@ -1,6 +1,5 @@
 """The paths through the inner code's trellis for one frame, as its outer words become known."""
 
-import functools
 import math
 
 import numpy as np
@@ -40,13 +39,13 @@ class Paths:
         self.open = [index for index in self.open if index not in words]
         states = self._hard.best_paths(self.llr[None], self._pins)[0]
         self.best, self.words = Survivors(self._hard.choices, states), self._hard.words_of(states)
-        for stale in ("_log_total", "posteriors"):
-            vars(self).pop(stale, None)
+        self._total: float | None = None
+        self._has_posteriors = False
 
     def log_odds(self, index: int, bits: np.ndarray) -> float:
         """That a word has these bits."""
         pinned = sums.log_total(self.trellis, self._weights, self._pins_with({index: bits}))
-        log_chance = min(pinned - self._log_total, -_LEAST_DOUBT)
+        log_chance = min(pinned - self._log_total(), -_LEAST_DOUBT)
         return log_chance - math.log(-math.expm1(log_chance))
 
     def symbol_doubts(self) -> np.ndarray:
@@ -59,16 +58,21 @@ class Paths:
         sure = on_path[..., min(memory, outer.symbol_bits) - 1 :].min(-1)
         return np.asarray((1 - sure).clip(_LEAST_DOUBT, 1))
 
-    @functools.cached_property
+    # Before Python 3.12, a `cached_property` would hold one lock for all threads while it runs.
+    @property
     def posteriors(self) -> sums.Posteriors:
-        _ = self._log_total  # It fills the futures.
-        frame = self.trellis, self._weights, self._pins
-        sums.sum_forwards(*frame, self._futures, self.best, self._posteriors)
+        if not self._has_posteriors:
+            self._log_total()
+            frame = self.trellis, self._weights, self._pins
+            sums.sum_forwards(*frame, self._futures, self.best, self._posteriors)
+            self._has_posteriors = True
         return self._posteriors
 
-    @functools.cached_property
     def _log_total(self) -> float:
-        return sums.sum_backwards(self.trellis, self._weights, self._pins, self._futures)
+        """Of all paths. It also fills the futures."""
+        if self._total is None:
+            self._total = sums.sum_backwards(self.trellis, self._weights, self._pins, self._futures)
+        return self._total
 
     def _pins_with(self, words: dict[int, np.ndarray]) -> np.ndarray:
         pins = self._pins.copy()
@@ -88,7 +92,7 @@ def calibrated(llr: np.ndarray, symbols: np.ndarray) -> np.ndarray:
     if abs(wrong - expected) <= _SURPRISE * math.sqrt(expected + 1):
         return llr
     sample = np.sort(magnitudes)[:: max(len(magnitudes) // _QUANTILES, 1)].astype(np.float64)
-    share, log_scale = max(wrong, 0.5) / len(magnitudes), 0.0
+    share, log_scale = max(float(wrong), 0.5) / len(magnitudes), 0.0
     for step in _WIDEST_LOG_SCALE / 2 ** np.arange(1, _HALVINGS + 1):
         log_scale += step if _error_chances(sample * math.exp(log_scale)).mean() > share else -step
     scaled = llr.astype(np.float64) * math.exp(log_scale)

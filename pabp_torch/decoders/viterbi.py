@@ -82,7 +82,7 @@ class HardPath:
     def decode(self, llr: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """The words of frames [frames, n_bits], and the fields of the result that judge them."""
         words = self.words_of(self.best_paths(llr, self.pins))
-        valid = (self.correct(words) >= 0).all(1)
+        valid = self.correct(words).min(1) >= 0
         return words, {"valid": valid, "iterations": np.ones(len(llr), np.int64)}
 
 
@@ -116,7 +116,8 @@ class ViterbiBM(Decoder):
 
     def _decode_kernel(self, llr: Tensor) -> DecodeResult:
         frames, code = llr.numpy(), self.decoded_code
-        fields = {name: np.empty(len(frames), kind) for name, kind in self._judging_fields.items()}
+        kinds = self._judging_fields.items()
+        fields: dict[str, np.ndarray] = {name: np.empty(len(frames), kind) for name, kind in kinds}
         bits, signed = np.empty(frames.shape, np.uint8), np.empty_like(frames)
         size, halt = max(_LLRS_IN_CACHE // code.n_bits, 1), new_halt()
 

@@ -34,7 +34,7 @@ from pabp_torch.kernels.jit.weaving import even_lanes, odd_lanes
 
 SUREST = 15.0
 """The largest |LLR| that counts. Two steps against four such symbols still fit into float32."""
-_TINY = np.float32(1e-37)
+_TINY = float32(1e-37)
 _NO_ROWS = zeros(0, STATES)
 
 
