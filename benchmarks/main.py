@@ -6,6 +6,7 @@ from benchmarks import (
     baselines,
     commands,
     compiling,
+    concatenated,
     confidence,
     gpu,
     library,
@@ -34,6 +35,8 @@ SECTIONS = {
     "outliers": outliers.one_outlier,
     "sampling": sampling.known_rates,
     "products": products.grid,
+    "viterbi": concatenated.speed,
+    "concatenated": concatenated.error_rates,
     "streams": streams.noise_and_frames,
     "meteor": streams.meteor,
     "compile": compiling.training_step,
@@ -47,7 +50,16 @@ SECTIONS = {
     "registers": resources.registers,
     "interpreted": gpu.interpreted,
 }
-ON_REQUEST = ("symbols", "outliers", "products", "sampling", "gpu", "registers", "interpreted")
+ON_REQUEST = (
+    "concatenated",
+    "symbols",
+    "outliers",
+    "products",
+    "sampling",
+    "gpu",
+    "registers",
+    "interpreted",
+)
 
 
 def main() -> None:
