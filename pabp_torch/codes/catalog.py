@@ -42,13 +42,25 @@ def get_code(
     message_positions: Positions | None = None,
     **options: Any,
 ) -> Code:
-    """A code by its name; with `_product` after the name, that code squared.
+    """A code by its name.
 
-    The names are `rsN_K`, `bchN_K`, `ebchN_K`, `hammingN_K`, `rmN_K`, `golay23_12`, `golay24_12`
-    and those of the standards in docs/codes.md.
+    Args:
+        name: "rsN_K", "bchN_K", "ebchN_K", "hammingN_K", "rmN_K", "golay23_12", "golay24_12", or a
+            standard of docs/guide/codes.md, such as "ccsds255_223" or "ccsds_concatenated". With
+            "_product" after it, that code squared.
+        punctured: The symbols that are not sent, as for `PuncturedCode`.
+        message_positions: The symbols that hold the message, as for `LinearCode`.
+        **options: Those of `ReedSolomon`, `BCH` or `ConcatenatedCode`, such as `basis`.
 
-    `options` go to `ReedSolomon` or `BCH`, as in `get_code("ccsds255_223", basis="polynomial")`.
-    `punctured` lists symbols that are not sent, and `message_positions` those of the message.
+    Returns:
+        A `Code`.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> pabp.get_code("rs31_25")
+        <ReedSolomon rs31_25: n_bits=155, k_bits=125>
+        >>> pabp.get_code("ebch16_11_product").n_bits
+        256
     """
     if not isinstance(name, str):
         raise ValueError(f"A code's name is text such as 'rs31_25', not {name!r}.")

@@ -39,9 +39,18 @@ class ConcatenatedCode(Code):
             Their symbols are no part of a codeword. With None, decoders assume no first state.
         after: Known bits after the block, whose symbols are. The default terminates the code.
 
-    >>> code = ConcatenatedCode(ReedSolomon(255, 239), interleave=2)
-    >>> code.k_bits, code.n_bits
-    (3824, 8172)
+    Attributes:
+        inner: The convolutional code.
+        block_bits: The bits of a block.
+        known: What the inner code is given for a block of zeros, uint8 [n_bits / 2].
+        start: The encoder's state before the block.
+        knows_start: Whether decoders may rely on `start`.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> code = pabp.ConcatenatedCode(pabp.ReedSolomon(255, 239), interleave=2)
+        >>> code.k_bits, code.n_bits
+        (3824, 8172)
     """
 
     def __init__(
@@ -66,13 +75,11 @@ class ConcatenatedCode(Code):
         self.block_bits = self.interleave * outer.n_bits
         self.knows_start = before is not None
         self.start = self.inner.state_after(_bit_list("before", before)) if self.knows_start else 0
-        """The encoder's state before the block."""
         after = _bit_list("after", after)
         mask = np.zeros(self.block_bits, np.uint8)
         if randomizer is not None:
             mask = _bit_list("randomizer", randomizer, self.block_bits)[: self.block_bits]
         self.known = np.concatenate([mask, after])
-        """What the inner code is given for a block of zeros."""
         self.k_bits, self.n_bits = self.interleave * outer.k_bits, 2 * len(self.known)
         self.name = f"{outer.name}_concatenated{self.variant}"
 
@@ -105,11 +112,12 @@ class ConcatenatedCode(Code):
 
     @functools.cached_property
     def offset(self) -> np.ndarray:
+        """The codeword of a message of zeros, uint8 [n_bits], by which the code is affine."""
         return np.asarray(self.inner.encode(self.known, self.start))
 
     @functools.cached_property
     def H(self) -> Tensor:
-        """It is dense, and built only if it is asked for. No decoder of this code needs it."""
+        """The parity-check matrix, uint8 [checks, n_bits]. It is dense, and no decoder needs it."""
         check_matrix_size(self.n_bits - self.k_bits, self.n_bits)
         return torch.from_numpy(gf2.null_space(self.G.numpy()))
 
@@ -130,19 +138,58 @@ class ConcatenatedCode(Code):
         return is_path & self.outer.is_codeword(self.words(block)).all(-1)
 
     def block(self, codeword: Tensor) -> Tensor:
-        """The message and then the outer code's parity, uint8 [..., block_bits], as interleaved."""
+        """Undo the inner code and the randomizer, without correcting anything.
+
+        Args:
+            codeword: [..., n_bits] zeros and ones.
+
+        Returns:
+            The message and then the outer code's parity, uint8 [..., block_bits], as interleaved.
+
+        Example:
+            >>> import pabp_torch as pabp
+            >>> code = pabp.ConcatenatedCode(pabp.ReedSolomon(7, 3), interleave=2)
+            >>> list(code.block(code.encode([1] * code.k_bits)).shape)
+            [42]
+        """
         word = as_bits(codeword, self.n_bits)
         return self.inner.changed_bits(word ^ constant(self.offset, word))[..., : self.block_bits]
 
     def words(self, block: Bits) -> Bits:
-        """Tensors or arrays [..., bits] as the words [..., interleave, bits / interleave]."""
+        """Take interleaved words apart.
+
+        Args:
+            block: A tensor or array [..., bits], such as a block or a message.
+
+        Returns:
+            The words [..., interleave, bits / interleave].
+
+        Example:
+            >>> import torch, pabp_torch as pabp
+            >>> code = pabp.ConcatenatedCode(pabp.ReedSolomon(7, 3), interleave=2)
+            >>> code.words(torch.arange(12)).tolist()
+            [[0, 1, 2, 6, 7, 8], [3, 4, 5, 9, 10, 11]]
+        """
         *batch, bits = block.shape
         depth, size = self.interleave, self.outer.symbol_bits
         symbols = block.reshape(*batch, bits // depth // size, depth, size)
         return symbols.swapaxes(-3, -2).reshape(*batch, depth, bits // depth)
 
     def interleaved(self, words: Bits) -> Bits:
-        """The reverse of `words`."""
+        """The reverse of `words`.
+
+        Args:
+            words: A tensor or array [..., interleave, bits].
+
+        Returns:
+            The block [..., interleave * bits].
+
+        Example:
+            >>> import torch, pabp_torch as pabp
+            >>> code = pabp.ConcatenatedCode(pabp.ReedSolomon(7, 3), interleave=2)
+            >>> code.interleaved(torch.tensor([[0] * 6, [1] * 6])).tolist()
+            [0, 0, 0, 1, 1, 1, 0, 0, 0, 1, 1, 1]
+        """
         *batch, depth, bits = words.shape
         size = self.outer.symbol_bits
         symbols = words.reshape(*batch, depth, bits // size, size)

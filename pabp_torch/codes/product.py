@@ -19,6 +19,15 @@ class ProductCode(Code):
 
     Words and messages are sent row by row. Encoding and checking work on the components; the
     product's own matrix `H` is built only if it is asked for.
+
+    Args:
+        rows: The code of each row.
+        columns: The code of each column, over the same symbols.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> pabp.ProductCode(pabp.BCH(15, 11), pabp.BCH(7, 4))
+        <ProductCode bch15_11_x_bch7_4: n_bits=105, k_bits=44>
     """
 
     def __init__(self, rows: Code, columns: Code) -> None:
@@ -83,7 +92,21 @@ class ProductCode(Code):
         return self.rows.is_codeword(rows).all(-1) & self.columns.is_codeword(columns).all(-1)
 
     def transpose(self, words: Any, line_bits: int) -> Any:
-        """Tensors or arrays [..., bits], stored in lines of `line_bits`, in the crossing lines."""
+        """Reorder words from row by row to column by column, or back.
+
+        Args:
+            words: A tensor or array [..., bits] of bits or LLRs.
+            line_bits: The bits in each of the lines in which `words` are stored.
+
+        Returns:
+            The same values [..., bits], stored in the crossing lines.
+
+        Example:
+            >>> import torch, pabp_torch as pabp
+            >>> code = pabp.get_code("bch7_4_product")
+            >>> code.transpose(torch.arange(49), code.rows.n_bits)[:7].tolist()
+            [0, 7, 14, 21, 28, 35, 42]
+        """
         *batch, bits = words.shape
         shape = (*batch, bits // line_bits, line_bits // self.symbol_bits, self.symbol_bits)
         return words.reshape(shape).swapaxes(-3, -2).reshape(words.shape)

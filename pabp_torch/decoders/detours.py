@@ -50,12 +50,16 @@ class ViterbiOSD(ViterbiBM):
         list_size: The patterns in a search's list; 0 leaves the search out.
         min_confidence: Frames with a lower `confidence` are marked as not valid.
 
-    >>> import torch, pabp_torch as pabp
-    >>> code = pabp.get_code("ccsds_concatenated")
-    >>> llr = 1 - 2.0 * code.encode(torch.ones(code.k_bits))
-    >>> llr[1000:1400] = 0  # 25 bytes
-    >>> bool(code.message(ViterbiOSD(code)(llr).bits).all())
-    True
+    Returns:
+        A module from LLRs [..., n_bits] to a `DecodeResult` with `confidence`.
+
+    Example:
+        >>> import torch, pabp_torch as pabp
+        >>> code = pabp.get_code("ccsds_concatenated")
+        >>> llr = 1 - 2.0 * code.encode(torch.ones(code.k_bits))
+        >>> llr[1000:1400] = 0  # 25 bytes
+        >>> bool(code.message(pabp.ViterbiOSD(code)(llr).bits).all())
+        True
     """
 
     _defaults = "viterbi_osd"

@@ -96,12 +96,16 @@ class ViterbiBM(Decoder):
     A. J. Viterbi, "Error bounds for convolutional codes and an asymptotically optimum decoding
     algorithm", IEEE Trans. Inf. Theory, 1967.
 
-    >>> import torch, pabp_torch as pabp
-    >>> code = pabp.get_code("ccsds_concatenated")
-    >>> llr = 1 - 2.0 * code.encode(torch.ones(code.k_bits))
-    >>> llr[::20] *= -1
-    >>> bool(code.message(ViterbiBM(code)(llr).bits).all())
-    True
+    Args:
+        code: A `ConcatenatedCode`.
+
+    Example:
+        >>> import torch, pabp_torch as pabp
+        >>> code = pabp.get_code("ccsds_concatenated")
+        >>> llr = 1 - 2.0 * code.encode(torch.ones(code.k_bits))
+        >>> llr[::20] *= -1
+        >>> bool(code.message(pabp.ViterbiBM(code)(llr).bits).all())
+        True
     """
 
     code_type = ConcatenatedCode
