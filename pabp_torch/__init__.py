@@ -1,8 +1,27 @@
-"""Soft-decision decoding of Reed-Solomon, BCH and product codes on PyTorch tensors."""
+"""Soft-decision decoding of Reed-Solomon, BCH and product codes on PyTorch tensors.
+
+Start with `help` on `get_code`, `get_decoder` or `sweep`. A positive LLR means 0.
+
+Attributes:
+    WORK_COUNTERS: The names of the four columns of a `DecodeResult`'s `work`.
+    __version__: The release, as text.
+
+Example:
+    >>> import pabp_torch as pabp
+    >>> code = pabp.get_code("bch15_7")
+    >>> llr = 3 - 6.0 * code.encode([1, 0, 1, 1, 0, 0, 1])
+    >>> llr[:3] *= -0.2  # Three weak errors.
+    >>> out = pabp.get_decoder("layered_pabp", code)(llr)
+    >>> code.message(out.bits).tolist()
+    [1, 0, 1, 1, 0, 0, 1]
+    >>> dict(zip(pabp.WORK_COUNTERS, out.work.tolist()))["residuals"]
+    0
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from pabp_torch import _docstrings
 from pabp_torch._version import __version__
 from pabp_torch.codes import (
     BCH,
@@ -39,6 +58,7 @@ from pabp_torch.decoders import (
     ViterbiOSD,
     get_decoder,
 )
+from pabp_torch.decoders.catalog import list_decoders
 from pabp_torch.simulation.channel import awgn_llr, transmit
 from pabp_torch.simulation.losses import frame_loss
 from pabp_torch.stages import adaptive_pass, check_update, eliminate, select_bits
@@ -94,6 +114,7 @@ __all__ = [
     "frame_loss",
     "get_code",
     "get_decoder",
+    "list_decoders",
     "load_code",
     "plot",
     "receive",
@@ -102,6 +123,8 @@ __all__ = [
     "symbols_to_bits",
     "transmit",
 ]
+
+_docstrings.complete(map(globals().get, __all__))
 
 
 # Hidden from type checkers, which would take any misspelt name for one that is loaded here.

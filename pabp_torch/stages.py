@@ -47,6 +47,13 @@ def adaptive_pass(
 
     Returns:
         `extrinsic` [..., n_bits], the sum of each bit's messages, and the bool mask `pivots`.
+
+    Example:
+        >>> import torch, pabp_torch as pabp
+        >>> llr = torch.tensor([2.0, 2, -1, 2, 3, 3, 1.5])
+        >>> extrinsic, pivots = pabp.adaptive_pass(pabp.get_code("bch7_4"), llr)
+        >>> bool((llr + extrinsic > 0).all()), int(pivots.sum())
+        (True, 3)
     """
     if not isinstance(code, LinearCode):
         raise ValueError(
@@ -98,7 +105,7 @@ def select_bits(
     previous: Tensor | None = None,
     random_order: Tensor | Sequence[int] | None = None,
 ) -> Tensor:
-    """The columns [..., n] in the order in which they should become pivots (SubAlg-1).
+    """The columns in the order in which they should become pivots (SubAlg-1).
 
     First come the `count - rho` least reliable bits, then `rho` picks, then all others by
     reliability. The picks are reliable bits whose sign differs from `previous`, the largest first,
@@ -107,9 +114,21 @@ def select_bits(
     Args:
         llr: [..., n].
         count: The number of pivots, n_bits - k_bits.
+        rho: How many of the pivots are picks.
         previous: [..., n] the LLRs of the previous iteration.
         random_order: A permutation of the n columns, such as `torch.randperm(n)`. With None the
             lowest LLRs fill up the picks.
+
+    Returns:
+        The columns, int64 [..., n].
+
+    Example:
+        >>> import torch, pabp_torch as pabp
+        >>> llr, previous = torch.tensor([4.0, 1, -3, 2]), torch.tensor([4.0, 1, 3, 2])
+        >>> pabp.select_bits(llr, 2).tolist()
+        [1, 3, 2, 0]
+        >>> pabp.select_bits(llr, 2, rho=1, previous=previous).tolist()  # Bit 2 is unstable.
+        [1, 2, 3, 0]
     """
     n_bits = _checks.integer("The number of bits", llr.shape[-1], 1, MAX_BITS)
     count = _checks.integer("count", count, 1, n_bits)
@@ -128,14 +147,22 @@ def select_bits(
 
 
 def eliminate(H: Tensor, order: Tensor) -> tuple[Tensor, Tensor]:
-    """Reduce `H` so that the first independent columns of `order` [..., n] have a single 1.
+    """Reduce `H` so that the first independent columns of `order` have a single 1.
 
     Args:
         H: [M, n] or [..., M, n] zeros and ones.
+        order: [..., n] a permutation of the columns, as `select_bits` gives.
 
     Returns:
         The matrices [..., M, n] uint8 and each row's pivot column [..., M], in the order of
         `order`. Redundant rows come last, as zeros with pivot -1.
+
+    Example:
+        >>> import torch, pabp_torch as pabp
+        >>> H = torch.tensor([[1, 1, 0], [0, 1, 1]])
+        >>> reduced, pivots = pabp.eliminate(H, torch.tensor([1, 2, 0]))
+        >>> reduced.tolist(), pivots.tolist()
+        ([[1, 1, 0], [1, 0, 1]], [1, 2])
     """
     _require_width(H, order, "order")
     rows, n_bits = H.shape[-2:]
@@ -151,11 +178,21 @@ def eliminate(H: Tensor, order: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def check_update(H: Tensor, llr: Tensor, *, check_rule: str = "sum-product") -> Tensor:
-    """The message [..., M, n] of each check to each bit, 0 off the edges. Differentiable.
+    """The message of each check to each bit, equation (5) of the paper. Differentiable.
 
     Args:
         H: [M, n] or [..., M, n] zeros and ones.
         llr: What the bits say: [..., 1, n] to all checks alike, or [..., M, n] to each.
+        check_rule: "sum-product" or "min-sum".
+
+    Returns:
+        The messages [..., M, n], which are 0 off the edges.
+
+    Example:
+        >>> import torch, pabp_torch as pabp
+        >>> H, llr = torch.tensor([[1, 1, 1]]), torch.tensor([[2.0, -1, 3]])
+        >>> pabp.check_update(H, llr, check_rule="min-sum").tolist()
+        [[-1.0, 2.0, -1.0]]
     """
     _require_width(H, llr, "llr")
     if llr.ndim < 2 or llr.shape[-2] not in (1, H.shape[-2]):

@@ -33,9 +33,10 @@ def bound(
     seed: int = 0,
     return_counts: bool = False,
 ) -> Any:
-    """A reference curve: an array with one error rate for each Eb/N0. See docs/analysis.md.
+    """A reference curve as numbers.
 
-    One that does not apply to the code or the channel raises a ValueError that says why.
+    One that does not apply to the code or the channel raises a ValueError that says why. See
+    docs/guide/plots.md.
 
     Args:
         name: "hard", "kv", "rcu", "meta_converse", "normal", "poltyrev" or "poltyrev_hard".
@@ -48,9 +49,13 @@ def bound(
             The default takes some seconds. It warns of a point with few errors.
         return_counts: For "kv", return the arrays (rates, errors, frames).
 
-    >>> import pabp_torch as pabp
-    >>> [f"{fer:.1e}" for fer in pabp.bound("rcu", (128, 64), [2, 3])]
-    ['8.5e-03', '8.7e-05']
+    Returns:
+        A NumPy array with one error rate for each Eb/N0.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> [f"{fer:.1e}" for fer in pabp.bound("rcu", (128, 64), [2, 3])]
+        ['8.5e-03', '8.7e-05']
     """
     if isinstance(name, str) and name == "ml":
         raise ValueError(

@@ -40,7 +40,9 @@ def plot(
     kv_frames: int | None = None,
     output: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None = None,
 ) -> Figure:
-    """Draw sweeps together, with their 95 % intervals. See docs/analysis.md.
+    """Draw sweeps together, with their 95 % intervals.
+
+    See docs/guide/plots.md.
 
     Args:
         results: The rows that `sweep` returns, a folder or results file, a published curve (a CSV
@@ -57,10 +59,14 @@ def plot(
         kv_frames: The most frames for a point of "kv". More carry the curve further down.
         output: Files to write: .pdf, .png or .svg, .csv for all curves, or .tex for pgfplots.
 
-    >>> import pabp_torch as pabp
-    >>> paper = [{"Eb/N0": 3, "FER": 2e-2}, {"Eb/N0": 4, "FER": 1e-3}]
-    >>> pabp.plot(paper, bounds=[], size=(3.5, 2.6)).get_size_inches().tolist()
-    [3.5, 2.6]
+    Returns:
+        The matplotlib figure.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> paper = [{"Eb/N0": 3, "FER": 2e-2}, {"Eb/N0": 4, "FER": 1e-3}]
+        >>> pabp.plot(paper, bounds=[], size=(3.5, 2.6)).get_size_inches().tolist()
+        [3.5, 2.6]
     """
     quantities = _names("metrics", metrics, METRICS)
     references = _names("bounds", bounds, [comparison.USUAL, *REFERENCES])

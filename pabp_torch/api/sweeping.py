@@ -45,26 +45,26 @@ def sweep(
     batch_size: int | None = None,
     rank_timeout: float = 600,
 ) -> list[SweepRow]:
-    """Measure error rates: one dict for each point, with the columns of results.csv.
+    """Measure error rates against Eb/N0.
 
     All decoders see the same frames. Progress goes to standard error. If an exception ends the
-    sweep, its attribute `rows` has the counts so far. See docs/sweeps.md.
+    sweep, its attribute `rows` has the counts so far. See docs/guide/sweeps.md.
 
     Args:
         code: A code, or a name that `get_code` takes.
         decoder: A preset's name, one of our decoders, or any callable from float32 LLRs
             [batch, n_bits], positive for 0, to codeword bits [batch, n_bits] or to an object with
-            `.bits`. A module gets the LLRs where its weights are, and a function on the CPU.
+            `bits`. A module gets the LLRs where its weights are, and a function on the CPU.
         ebn0_db: A number, several, or a range such as "3:0.5:5"; None derives one from the code,
             the modulation and the channel.
         min_errors, max_frames, max_seconds: A point ends at the first of these; None is no limit.
         seed: Chooses the frames.
         channel: "awgn", "rayleigh", "bsc", "gilbert_elliott", a dict of such a name and options, or
             a callable `(bits, ebn0_db, rate, generator)` that gives LLRs, as `awgn_llr` does. See
-            docs/channels.md.
+            docs/guide/channels.md.
         sampler: "plain", or "importance" for rates far below 1 / max_frames on "awgn". Its rows
             say whether they are `reliable`, and `min_errors` is then the effective sample size of
-            a reliable point. See docs/sampling.md.
+            a reliable point. See docs/guide/sampling.md.
         output_dir: A folder for the counts, the figure and TensorBoard. A sweep there resumes,
             and is shared among the ranks of torchrun. With None nothing is written.
         label: The curve's name.
@@ -76,6 +76,16 @@ def sweep(
         device: "cpu", "cuda", "cuda:N", "mps", or "auto" for the faster of CPU and GPU.
         batch_size: The most frames in a decoder call. It does not change the counts.
         rank_timeout: Seconds to wait for a silent rank under torchrun.
+
+    Returns:
+        A dict for each point, with the columns of results.csv, such as `frames`,
+        `frame_errors`, `fer` and `ber`. See docs/guide/outputs.md.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> low, high = pabp.sweep("bch15_7", "bm", ebn0_db=[2, 5], max_frames=500, device="cpu")
+        >>> low["frames"], low["fer"] > high["fer"]
+        (500, True)
     """
     if keep_failures and output_dir is None:
         warn("keep_failures has no effect without output_dir.")

@@ -9,9 +9,18 @@ from pabp_torch.codes.linear import LinearCode
 class AlgebraicCode(LinearCode):
     """A code whose words vanish at alpha^(root_step * (first_root + i)) for i < distance - 1.
 
-    A word is a polynomial with its highest degree first. `distance` is the designed distance,
-    without any extension bit. `to_field` maps the value of a symbol as it is sent to its field
-    element, and `from_field` maps it back.
+    A word is a polynomial with its highest degree first.
+
+    Attributes:
+        distance: The designed distance, without any extension bit.
+        extended: Whether an overall parity bit ends the word.
+        field_bits: The m of the field GF(2^m).
+        field_poly: The field's polynomial, with a bit for each coefficient.
+        first_root, root_step: The roots are alpha^(root_step * (first_root + i)).
+        exp: The powers of alpha, an array [2^m - 1].
+        log: The logarithm of each field element but 0, an array [2^m].
+        to_field: The field element for each value of a symbol as it is sent.
+        from_field: The reverse of `to_field`.
     """
 
     first_root = 1

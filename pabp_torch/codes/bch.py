@@ -11,9 +11,20 @@ from pabp_torch.codes.field import DEFAULT_POLYS, Field, default_poly, field_for
 
 
 class BCH(AlgebraicCode):
-    """BCH(n, k), where n counts the overall parity bit that an extended code sends last.
+    """The binary narrow-sense code BCH(n, k).
 
-    A length below 2^m - 1 is a shortened code, m being the degree of `field_poly`.
+    Args:
+        n: The bits of a codeword, with any extension bit. Below 2^m - 1 it is a shortened code.
+        k: The bits of a message.
+        field_poly: A primitive polynomial of degree m, such as 0x13. None takes the usual one of
+            the smallest field that fits.
+        extended: Send an overall parity bit last.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> code = pabp.BCH(16, 7, extended=True)
+        >>> code.name, code.distance
+        ('ebch16_7', 5)
     """
 
     def __init__(

@@ -75,7 +75,20 @@ def _smooth_parities(bits: Tensor, sums: Tensor) -> Tensor:
 
 
 def symbols_to_bits(symbols: Any, symbol_bits: int) -> Tensor:
-    """Symbols [..., n] as uint8 bits [..., n * symbol_bits], most significant bit first."""
+    """Symbols as bits, the most significant first.
+
+    Args:
+        symbols: [..., n] integers from 0 to 2^symbol_bits - 1.
+        symbol_bits: The bits of a symbol.
+
+    Returns:
+        uint8 [..., n * symbol_bits].
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> pabp.symbols_to_bits([1, 6], 3).tolist()
+        [0, 0, 1, 1, 1, 0]
+    """
     symbol_bits = _checks.integer("symbol_bits", symbol_bits, 1, MAX_FIELD_BITS)
     symbols = as_words(symbols)
     if not _all_below(symbols, 2**symbol_bits):
@@ -87,7 +100,20 @@ def symbols_to_bits(symbols: Any, symbol_bits: int) -> Tensor:
 
 
 def bits_to_symbols(bits: Any, symbol_bits: int) -> Tensor:
-    """Bits [..., n * symbol_bits], most significant first, as int64 symbols [..., n]."""
+    """Bits as symbols, the most significant first.
+
+    Args:
+        bits: [..., n * symbol_bits] zeros and ones.
+        symbol_bits: The bits of a symbol.
+
+    Returns:
+        int64 [..., n].
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> pabp.bits_to_symbols([0, 0, 1, 1, 1, 0], 3).tolist()
+        [1, 6]
+    """
     symbol_bits = _checks.integer("symbol_bits", symbol_bits, 1, MAX_FIELD_BITS)
     bits = as_bits(bits)
     count, spare = divmod(bits.shape[-1], symbol_bits)
@@ -99,12 +125,36 @@ def bits_to_symbols(bits: Any, symbol_bits: int) -> Tensor:
 
 
 def bytes_to_bits(data: bytes | bytearray | memoryview) -> Tensor:
-    """Bytes as uint8 bits [8 * len(data)], most significant bit first."""
+    """Bytes as bits, the most significant first.
+
+    Args:
+        data: Any bytes.
+
+    Returns:
+        uint8 [8 * len(data)].
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> pabp.bytes_to_bits(b"A").tolist()
+        [0, 1, 0, 0, 0, 0, 0, 1]
+    """
     return torch.from_numpy(np.unpackbits(np.frombuffer(data, dtype=np.uint8)))
 
 
 def bits_to_bytes(bits: Any) -> bytes:
-    """Words [..., n] as bytes, most significant bit first; zeros fill each word's last byte."""
+    """Words as bytes, the most significant bit first.
+
+    Args:
+        bits: [..., n] zeros and ones.
+
+    Returns:
+        The bytes of one word after another. Zeros fill each word's last byte.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> pabp.bits_to_bytes([0, 1, 0, 0, 0, 0, 0, 1])
+        b'A'
+    """
     return np.packbits(as_bits(bits).cpu().numpy(), axis=-1).tobytes()
 
 

@@ -14,11 +14,23 @@ from pabp_torch.codes.positions import Positions, bit_columns, listed_positions
 
 
 class LinearCode(Code):
-    """The words that satisfy every row of the binary matrix `H` [checks, n_bits].
+    """The words that satisfy every row of a binary matrix.
 
-    Redundant and zero rows are allowed. Encoding is systematic: the parity bits take the last
-    independent columns of `H`, and the message the others, in order. `message_positions` lists
-    other places for the message's bits, as in `range(12, 24)` or `["12:24"]`.
+    Encoding is systematic: the parity bits take the last independent columns of `H`, and the
+    message the others, in order.
+
+    Args:
+        H: A tensor, array or list [checks, n_bits]. Redundant and zero rows are allowed.
+        message_positions: Other places for the message's bits, as in `range(12, 24)` or ["12:24"].
+
+    Attributes:
+        independent_checks: `H` without its redundant rows, an array [n_bits - k_bits, n_bits].
+        packed_checks: `H` as text, in which form an operator can take it.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> pabp.LinearCode([[1, 1, 0, 1], [0, 1, 1, 0]]).encode([0, 1]).tolist()
+        [0, 1, 1, 1]
     """
 
     _message_positions: tuple[int, ...] | None = None
@@ -38,11 +50,22 @@ class LinearCode(Code):
         self._lay_out(gf2.other_columns(pivots, self.n_bits), rows, pivots)
         self._move_message(message_positions)
         self.packed_checks = gf2.to_text(checks)
-        """`H` as text, in which form an operator can take it."""
 
     @staticmethod
     def from_generator(G: Any) -> "LinearCode":
-        """The code that encodes m as m G. Rows of `G` that depend on others are left out."""
+        """The code that encodes m as m G.
+
+        Args:
+            G: A binary matrix [rows, n_bits]. Rows that depend on others are left out.
+
+        Returns:
+            A `LinearCode`.
+
+        Example:
+            >>> import pabp_torch as pabp
+            >>> pabp.LinearCode.from_generator([[1, 1, 0], [0, 1, 1]]).encode([1, 1]).tolist()
+            [1, 0, 1]
+        """
         return GeneratedCode(G)
 
     def _move_message(self, listed: Positions | None) -> None:

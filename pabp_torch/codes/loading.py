@@ -26,6 +26,17 @@ def load_code(
         transposed: The file has a row, not a column, for each bit of the code.
         variable: Which array of a .npz, .mat or .pt file; by default H (or G), or the only one.
         message_positions: Where a codeword holds the message, as for `LinearCode`.
+
+    Returns:
+        A `LinearCode`.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> import numpy as np, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     np.save(f"{folder}/repetition.npy", [[1, 1, 0], [0, 1, 1]])
+        ...     pabp.load_code(f"{folder}/repetition.npy")
+        <LinearCode repetition: n_bits=3, k_bits=1>
     """
     _checks.flag("generator", generator)
     _checks.flag("transposed", transposed)

@@ -17,11 +17,21 @@ from pabp_torch.codes.positions import Positions, bit_columns, listed_positions
 
 
 class PuncturedCode(Code):
-    """`mother` without the symbols at the positions `punctured`.
+    """A code with some symbols left unsent. Decoders work on `mother`, with erasures for those.
 
-    Positions count from 0, or from the end if negative; a binary code's symbols are its bits.
-    `kept` holds the indices of the mother's bits that are sent. Decoders work on the mother code,
-    with erasures for the rest.
+    Args:
+        mother: A Reed-Solomon, BCH or linear code.
+        punctured: The unsent symbols, as in [0, 5] or ["0:4"]. They count from 0, or from the end
+            if negative; a binary code's symbols are its bits.
+
+    Attributes:
+        kept: The indices of the mother's bits that are sent, an array [n_bits].
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> code = pabp.PuncturedCode(pabp.BCH(7, 4), [0])
+        >>> code.n_bits, code.k_bits, code.kept.tolist()
+        (6, 4, [1, 2, 3, 4, 5, 6])
     """
 
     def __init__(self, mother: LinearCode, punctured: Positions) -> None:

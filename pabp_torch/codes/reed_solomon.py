@@ -16,12 +16,23 @@ _CCSDS_BASIS_LOG = 117
 
 
 class ReedSolomon(AlgebraicCode):
-    """RS(n, k) in symbols, each sent with its most significant bit first.
+    """The binary image of RS(n, k). A symbol is sent with its most significant bit first.
 
-    The degree of `field_poly` is the symbol size m, and n below 2^m - 1 is a shortened code. The
-    roots are alpha^(root_step * (first_root + i)). `basis` is "polynomial" (which CCSDS calls
-    "conventional") or "dual", the CCSDS representation. `fill` says where a shortened code's
-    unsent zeros are: "before" the message, or "after" it, as in FX.25.
+    Args:
+        n: The symbols of a codeword. Below 2^m - 1 it is a shortened code.
+        k: The symbols of a message.
+        field_poly: A primitive polynomial, such as 0x11D, whose degree is the symbol size m. None
+            takes the usual one of the smallest field that fits.
+        first_root, root_step: The roots are alpha^(root_step * (first_root + i)).
+        basis: "polynomial" (which CCSDS calls "conventional") or "dual", the CCSDS representation.
+        fill: Where a shortened code's unsent zeros are: "before" the message, or "after" it, as in
+            FX.25.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> code = pabp.ReedSolomon(7, 3)
+        >>> pabp.bits_to_symbols(code.encode(pabp.symbols_to_bits([1, 2, 3], 3)), 3).tolist()
+        [1, 2, 3, 0, 0, 1, 3]
     """
 
     def __init__(

@@ -38,7 +38,9 @@ class AdaptiveBP(IterativeDecoder):
     """(Perturbed) adaptive belief propagation: soft in, soft out, differentiable.
 
     Before each iteration the parity-check matrix is reduced so that the unreliable bits are in one
-    check each. See Deng et al., arXiv 2012.10743, and docs/algorithms.md.
+    check each. See Deng et al., arXiv 2012.10743, and docs/design/algorithms.md.
+
+    The defaults below are not tuned for a code; those of the presets of `get_decoder` are.
 
     Args:
         schedule: "flooding", "layered", "shuffled", "partial" (Algorithm 1), "eflooding",
@@ -61,7 +63,15 @@ class AdaptiveBP(IterativeDecoder):
         ranking: A module `(llr [batch, n], iteration) -> scores [batch, n]` that replaces |llr| in
             the selection: the lowest scores become pivots. It gets no gradient.
         update: A module `(llr, extrinsic, iteration) -> llr` that replaces the damped update.
-        options: Those of `IterativeDecoder`.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> code = pabp.get_code("bch15_7")
+        >>> llr = 3 - 6.0 * code.encode([1, 0, 1, 1, 0, 0, 1])
+        >>> llr[:3] *= -0.2  # Three weak errors; bm corrects two.
+        >>> out = pabp.AdaptiveBP(code, schedule="layered", rho=1)(llr)
+        >>> code.message(out.bits).tolist(), bool(out.valid)
+        ([1, 0, 1, 1, 0, 0, 1], True)
     """
 
     _defaults = "shared/adaptive_bp"

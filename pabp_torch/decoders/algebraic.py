@@ -71,6 +71,18 @@ class BerlekampMassey(Decoder):
     `decode_symbols` takes each symbol's likeliest value, and erases a symbol that has several.
 
     J. L. Massey, "Shift-register synthesis and BCH decoding", IEEE Trans. Inf. Theory, 1969.
+
+    Args:
+        code: A Reed-Solomon or BCH code.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> code = pabp.get_code("rs7_3")
+        >>> llr = 1 - 2.0 * code.encode(pabp.symbols_to_bits([1, 2, 3], 3))
+        >>> llr[:3] *= -1  # A wrong symbol,
+        >>> llr[3:9] = 0  # and two erased ones.
+        >>> pabp.bits_to_symbols(code.message(pabp.BerlekampMassey(code)(llr).bits), 3).tolist()
+        [1, 2, 3]
     """
 
     code_type = AlgebraicCode

@@ -33,6 +33,31 @@ def preset_class(name: str) -> Any:
     return CLASSES[preset(name)["type"]]
 
 
+def list_decoders(code: Code | None = None) -> list[str]:
+    """The presets that `get_decoder` builds.
+
+    Args:
+        code: Only those for this kind of code. With None, all of them.
+
+    Returns:
+        Their names, in alphabetical order.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> pabp.list_decoders(pabp.get_code("bch7_4_product"))
+        ['chase_pyndiah', 'pl_pabp_p', 'tab', 'turbo_map', 'turbo_pabp']
+    """
+    if not isinstance(code, Code | None):
+        raise ValueError(f"list_decoders needs a code, such as get_code('rs31_25'), not {code!r}.")
+    return [x for x in config_names("decoder") if code is None or preset_class(x).fits(code)]
+
+
+def summary(name: str) -> str:
+    """The comment with which a preset's file starts."""
+    text = (CONF_DIR / "decoder" / f"{name}.yaml").read_text(encoding="utf-8")
+    return text.partition("\n")[0].removeprefix("# ")
+
+
 def best_preset(code: Code) -> str:
     """The preset that makes the fewest errors on `code` in reasonable time."""
     if isinstance(code, ProductCode):
@@ -69,8 +94,8 @@ def misfit_message(name: str, code: object) -> str:
     """Why `name` cannot be built for `code`, and what can."""
     if not isinstance(code, Code):
         return f"{name} needs a code, such as get_code('rs31_25'), not {code!r}."
-    fitting = [other for other in config_names("decoder") if preset_class(other).fits(code)]
-    return f"{name} cannot decode {code.name}; the decoders that fit are {', '.join(fitting)}."
+    fitting = ", ".join(list_decoders(code))
+    return f"{name} cannot decode {code.name}; the decoders that fit are {fitting}."
 
 
 @functools.cache

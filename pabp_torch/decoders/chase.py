@@ -93,10 +93,19 @@ class ChasePyndiah(ProductDecoder):
     1998.
 
     Args:
-        test_bits: Berlekamp-Massey runs on every way to flip so many least reliable bits.
+        code: A product of Reed-Solomon or BCH codes.
+        test_bits: Berlekamp-Massey runs on every way to flip so many least reliable bits;
+            "derived" suits the code.
         beta: The extrinsic |LLR| of a bit on which all candidates agree.
         extrinsic_limit: The most that a line adds to a bit's reliability; None for no limit.
-        options: Those of `ProductDecoder`.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> code = pabp.get_code("bch7_4_product")
+        >>> llr = 3 - 6.0 * code.encode([1] * 16)
+        >>> llr[[0, 1, 7, 8]] *= -0.2  # Two weak errors in each of two rows and columns.
+        >>> int(code.message(pabp.ChasePyndiah(code, test_bits=3)(llr).bits).sum())
+        16
     """
 
     _defaults = "chase_pyndiah"

@@ -39,8 +39,9 @@ _PRECISE_KERNELS = _PreciseKernels()
 class MaximumPosterior(Decoder):
     """Each bit's exact posterior: soft in, soft out, differentiable.
 
-    No decoder makes fewer errors in the code bits, nor in a message that is among them. Its
-    decisions need not form a codeword. The time of a frame grows as n 2^M for M checks.
+    On true LLRs of independent bits, no decoder makes fewer errors in the code bits. In a message
+    that is not among them, `MaximumLikelihood` may make fewer. Its decisions need not form a
+    codeword. The time of a frame grows as n 2^M for M checks.
 
     J. K. Wolf, "Efficient maximum likelihood decoding of linear block codes using a trellis", IEEE
     Trans. Inf. Theory, 1978.
@@ -48,6 +49,15 @@ class MaximumPosterior(Decoder):
     Args:
         extrinsic_limit: The most that the code adds to a bit's |LLR|; None for no limit. Up to 30,
             it lets the kernel work in float32, and spares it the slow frames with known bits.
+
+    Returns:
+        A module from LLRs [..., n_bits] to a `DecodeResult` with `extrinsic`.
+
+    Example:
+        >>> import torch, pabp_torch as pabp
+        >>> repetition = pabp.LinearCode([[1, 1, 0], [0, 1, 1]])
+        >>> pabp.MaximumPosterior(repetition)(torch.tensor([2.0, -1.0, 4.0])).llr.round().tolist()
+        [5.0, 5.0, 5.0]
     """
 
     code_type = LinearCode

@@ -36,6 +36,14 @@ class IterativeDecoder(Decoder):
         learnable: Make `damping` and `message_weight` parameters.
         keep_history: Return every iteration's LLRs as `history`.
         checkpoint: On the tensor back end, recompute each iteration in the backward pass.
+
+    Returns:
+        A module from LLRs [..., n_bits] to a `DecodeResult` with `extrinsic` and `work`.
+
+    Attributes:
+        edge_weight: The parameter of `BeliefPropagation` with `edge_weights`, or else None.
+        hard_assist: Whether Berlekamp-Massey runs after each iteration.
+        ranking, update: The module that `AdaptiveBP` was given, or else None.
     """
 
     code_type = LinearCode

@@ -61,7 +61,7 @@ class OptionsSignature:
     """Shows `help` and `inspect` each option of one of our classes, with its default."""
 
     def __get__(self, decoder: object, cls: Any) -> inspect.Signature | None:
-        if decoder is not None or cls not in catalog.CLASSES.values():
+        if decoder is not None or not cls.__module__.startswith(f"{__package__}."):
             return None
         _, *named, _ = inspect.signature(cls.__init__).parameters.values()
         options = [

@@ -24,7 +24,13 @@ class BeliefPropagation(IterativeDecoder):
         edge_weights: With `learnable`, also give each edge a weight for each iteration: the
             parameter `edge_weight` [iterations, ones of H, row by row]. After Nachmani, Be'ery and
             Burshtein, "Learning to decode linear codes using deep learning", 2016.
-        options: Those of `IterativeDecoder`. `damping` scales only the output.
+        damping: The factor on the sum of a bit's messages. It scales only the output.
+
+    Example:
+        >>> import torch, pabp_torch as pabp
+        >>> decoder = pabp.BeliefPropagation(pabp.LinearCode([[1, 1, 0], [0, 1, 1]]))
+        >>> decoder(torch.tensor([2.0, -1.0, 2.0])).llr.round().tolist()
+        [1.0, 3.0, 1.0]
     """
 
     _defaults = "bp"

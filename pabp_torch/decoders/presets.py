@@ -1,5 +1,6 @@
 """Building a decoder from its preset, the user's options and trained weights."""
 
+import inspect
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,12 +15,41 @@ _MODULES = ("ranking", "update")
 
 
 def get_decoder(name: str, code: Code, **options: Any) -> Decoder:
-    """Build the preset `name` for `code`, with `options` replacing the preset's.
+    """Build a preset: a decoder with options that are tuned for the code.
 
-    A decoder with parameters also takes `weights`: a file from `pabp train`, or the `state_dict`
-    of such a decoder, as it is or in a file. They are frozen unless `learnable` is given too.
+    `list_decoders` gives the names of the presets:
+
+    {presets}
+
+    Args:
+        name: The preset.
+        code: The code to decode.
+        **options: Values in place of the preset's. `help` on the preset's class explains them all,
+            and the decoder's `options` holds those in use. A decoder with parameters also takes
+            `weights`: a file from `pabp train`, or the `state_dict` of such a decoder, as it is or
+            in a file. They are frozen unless `learnable` is given too.
+
+    Returns:
+        A `Decoder`, which is a module from LLRs [..., n_bits] to a `DecodeResult`.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> decoder = pabp.get_decoder("hd_pabp", pabp.get_code("rs31_25"), rho=2)
+        >>> type(decoder).__name__, decoder.options["schedule"], decoder.options["rho"]
+        ('AdaptiveBP', 'hybrid', 2)
+        >>> "pabp_osd" in pabp.list_decoders()
+        True
     """
     return build(name, code, {}, options)
+
+
+get_decoder.__doc__ = inspect.cleandoc(get_decoder.__doc__ or "").replace(
+    "{presets}",
+    "\n".join(
+        f'- "{name}" (`{catalog.read(name).get("type")}`): {catalog.summary(name)}'
+        for name in catalog.list_decoders()
+    ),
+)
 
 
 def build(

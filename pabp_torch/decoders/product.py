@@ -67,16 +67,24 @@ class ProductDecoder(Decoder):
     """Decodes all rows as one batch, then all columns, and so on: soft in, soft out.
 
     Args:
+        code: A `ProductCode`.
         max_iterations: The limit on global iterations, each of rows and then columns.
         exchange: What the next half-iteration gets on top of the channel's LLRs: the lines'
             "extrinsic" LLRs, or all that their "posterior" LLRs add to the channel's.
         extrinsic_weight: The factor on that: a number, or a list with one for each
-            half-iteration, whose last value holds from there on.
+            half-iteration, whose last value holds from there on; "derived" suits the code.
         failure_weight: A further factor for the lines that did not decode to a codeword.
         momentum: The share that a line's earlier output keeps in what it passes on.
         early_stop: Stop a frame once it is a codeword of the product code.
         learnable: Make `extrinsic_weight` and the components' factors parameters.
         keep_history: Return every global iteration's LLRs as `history`.
+
+    Returns:
+        A module from LLRs [..., n_bits] to a `DecodeResult` with `extrinsic`, whose `iterations`
+        are global ones.
+
+    Attributes:
+        components: The decoders of the rows and of the columns, which are taken in turn.
     """
 
     code_type = ProductCode
@@ -147,6 +155,11 @@ class ProductDecoder(Decoder):
         return self._rescaled(llr, partial(self._iterate, arrays))
 
     def _iterate(self, arrays: _Arrays, channel: Values) -> DecodeResult:
+        """The global iterations. With the options of `pl_pabp_p`, the paper's Algorithm 2.
+
+        They end at a codeword of the product. The paper ends once all rows or all columns are
+        codewords, but those are often wrong ones.
+        """
         xp, device = arrays.xp, channel.device
         active = xp.arange(len(channel), device=device)
         llr, told = 1 * channel, xp.zeros_like(channel)
@@ -201,12 +214,20 @@ class ProductDecoder(Decoder):
             for name, field in tensors_of(result).items()
         }
 
-        passed = EXCHANGES[self.exchange](told, out["extrinsic"])
-        if self.failure_weight != 1:
-            valid = out["valid"].reshape(*passed.shape[:2], 1)
-            passed = arrays.xp.where(valid, passed, self.failure_weight * passed)
+        passed = self._passed_on(told, out["extrinsic"], out["valid"], arrays.xp)
         work = out["work"].sum(1) if "work" in out else 0
         return self._from_lines(out["llr"], half), self._from_lines(passed, half), work
+
+    def _passed_on(self, told: Values, extrinsic: Values, valid: Values, xp: Any) -> Values:
+        """What lines [frames, lines, bits] add to the channel's LLRs for the crossing lines.
+
+        With "posterior" and a `failure_weight` of 0 this is equation (22), Algorithm 2's rule: a
+        line that is a codeword keeps its LLRs, and any other goes back to the channel's.
+        """
+        passed = EXCHANGES[self.exchange](told, extrinsic)
+        if self.failure_weight == 1:
+            return passed
+        return xp.where(valid.reshape(*passed.shape[:2], 1), passed, self.failure_weight * passed)
 
     def _to_lines(self, words: Values, half: int) -> Values:
         """[frames, n_bits] as [frames, lines, bits]: rows if `half` is even, else columns."""

@@ -15,30 +15,42 @@ WORK_COUNTERS = ("check_updates", "variable_updates", "residuals", "comparisons"
 
 @dataclass(frozen=True, eq=False)
 class DecodeResult:
-    """The result for frames of leading shape [...]. A field that a decoder lacks is None."""
+    """The result for frames of leading shape [...]. A field that a decoder lacks is None.
+
+    Attributes:
+        bits: uint8 [..., n_bits], the decided word.
+        llr: float [..., n_bits], the soft output. Its signs agree with `bits`.
+        valid: bool [...], whether `bits` is a codeword and has the decoder's `min_confidence`, if
+            it takes one. It need not be the sent one.
+        iterations: int64 [...]; 0 where the channel's hard decision was accepted as it is.
+        confidence: float [...], the estimated probability that `bits` is the sent codeword.
+        proven: bool [...], whether it is certain that no codeword is more likely than `bits`.
+        work: int64 [..., 4], the check-to-variable and variable-to-check updates, residuals and
+            comparisons, as `WORK_COUNTERS` names them.
+        extrinsic: float [..., n_bits], `llr` less the input, from decoders with soft output.
+        history: float [..., iterations, n_bits], each iteration's LLRs, with `keep_history`.
+        candidates: uint8 [..., candidates, n_bits], a search's likeliest codewords, in order.
+        log_probabilities: float [..., candidates], those of `candidates`; -inf in a place that no
+            codeword fills.
+
+    Example:
+        >>> import torch, pabp_torch as pabp
+        >>> out = pabp.get_decoder("bm", pabp.get_code("bch7_4"))(torch.full((5, 7), -2.0))
+        >>> list(out.bits.shape), out.valid.tolist(), out.confidence
+        ([5, 7], [True, True, True, True, True], None)
+    """
 
     bits: Tensor
-    """[..., n_bits] uint8: the decided word."""
     llr: Tensor
-    """[..., n_bits] float: soft output, its signs agreeing with `bits`."""
     valid: Tensor
-    """[...] bool: `bits` is a codeword, though not necessarily the sent one."""
     iterations: Tensor
-    """[...] int64: 0 where the channel's hard decision was already a codeword."""
     confidence: Tensor | None = None
-    """[...] float: the estimated probability that `bits` is the sent codeword."""
     proven: Tensor | None = None
-    """[...] bool: no codeword is more likely than `bits`."""
     work: Tensor | None = None
-    """[..., 4] int64: check-to-variable and variable-to-check updates, residuals, comparisons."""
     extrinsic: Tensor | None = None
-    """[..., n_bits] float: `llr` less the input, from decoders with soft output."""
     history: Tensor | None = None
-    """[..., iterations, n_bits] float: the LLRs after each iteration, with `keep_history`."""
     candidates: Tensor | None = None
-    """[..., candidates, n_bits] uint8: a search's likeliest codewords, in order."""
     log_probabilities: Tensor | None = None
-    """[..., candidates] float: theirs; -inf in a place that no codeword fills."""
 
     def __iter__(self) -> Iterator[Tensor | None]:
         return (getattr(self, field.name) for field in dataclasses.fields(self))

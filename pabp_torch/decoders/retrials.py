@@ -19,8 +19,13 @@ MAX_TEST_POSITIONS = 20
 class RetryingDecoder(Decoder):
     """Returns the likeliest codeword of several trials: soft in, hard out.
 
-    `iterations` counts the trials that were needed. If none gives a codeword that keeps the known
-    bits, `valid` is false and `bits` is the hard decision.
+    Args:
+        code: A Reed-Solomon or BCH code.
+
+    Returns:
+        A module from LLRs [..., n_bits] to a `DecodeResult`, whose `iterations` counts the trials
+        that were needed. If none gives a codeword that keeps the known bits, `valid` is false and
+        `bits` is the hard decision.
     """
 
     code_type = AlgebraicCode

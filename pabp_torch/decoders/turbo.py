@@ -17,17 +17,26 @@ _SHORTCUTS = ("rho", "damping", "seed", "hard_assist", "order", "checkpoint")
 class TurboDecoder(ProductDecoder):
     """Turbo decoding of a product code: soft in, soft out, differentiable if its component is.
 
-    The presets are the paper's Algorithm 2 (`pl_pabp_p`), Jego and Gross's turbo-oriented adaptive
-    belief propagation (`tab`), and `turbo_pabp`. See docs/product-codes.md.
+    The paper's Algorithm 2, the preset `pl_pabp_p`, is composed here. Its component is Algorithm 1
+    (`pl_pabp`) on one matrix, and its rule for the LLRs, equation (22), is `exchange="posterior"`
+    with `extrinsic_weight=1` and `failure_weight=0`. The preset `tab` is Jego and Gross's
+    turbo-oriented adaptive belief propagation. See docs/design/product-codes.md.
 
     Args:
         component: The preset that decodes rows and columns: its name, or a mapping of `name`
             and options.
         component_options: Options that replace the component's.
-        local_iterations: The component adapts its matrix once, and iterates so often on it.
-        rho, damping, seed, hard_assist, order, checkpoint: The component's option of that name.
-            None, here and for `local_iterations`, leaves the component as it is.
-        options: Those of `ProductDecoder`.
+        local_iterations: The component adapts its matrix once, and iterates so often on it. None
+            leaves it as it is.
+        rho, damping, seed, hard_assist, order, checkpoint: Unless None, the component's option.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> code = pabp.get_code("bch7_4_product")
+        >>> llr = 3 - 6.0 * code.encode([1] * 16)
+        >>> llr[[0, 1, 7, 8]] *= -0.2  # Two weak errors in each of two rows and columns.
+        >>> int(code.message(pabp.TurboDecoder(code, component="osd", order=1)(llr).bits).sum())
+        16
     """
 
     _defaults = "shared/turbo"

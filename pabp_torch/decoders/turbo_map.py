@@ -23,7 +23,14 @@ class TurboPosterior(ProductDecoder):
     Args:
         exact_checks: Lines with up to so many checks are decoded exactly.
         list_size: For the others, the most patterns in the list of `pabp_osd`.
-        options: Those of `ProductDecoder`.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> code = pabp.get_code("bch7_4_product")
+        >>> llr = 3 - 6.0 * code.encode([1] * 16)
+        >>> llr[[0, 1, 7, 8]] *= -0.2  # Two weak errors in each of two rows and columns.
+        >>> int(code.message(pabp.TurboPosterior(code)(llr).bits).sum())
+        16
     """
 
     _defaults = "turbo_map"

@@ -13,6 +13,15 @@ def frame_loss(llr: Tensor, sent: Tensor) -> Tensor:
     Args:
         llr: [..., n_bits] a decoder's soft output, positive for 0.
         sent: The sent codewords, as zeros and ones that broadcast against `llr`.
+
+    Returns:
+        A scalar from 0 to 1.
+
+    Example:
+        >>> import torch, pabp_torch as pabp
+        >>> llr = torch.tensor([[9.0, 9.0], [9.0, -9.0]])  # One frame of two is wrong.
+        >>> round(pabp.frame_loss(llr, torch.zeros(2)).item(), 2)
+        0.5
     """
     return torch.sigmoid(2 * _against(llr, sent).amax(-1)).mean()
 

@@ -21,7 +21,7 @@ def awgn_llr(
     rate: float,
     generator: torch.Generator | None = None,
 ) -> Tensor:
-    """Send `bits` with BPSK (0 as +1) over AWGN, and return float32 LLRs log P(0)/P(1).
+    """Send `bits` with BPSK (0 as +1) over AWGN, and return their LLRs log P(0)/P(1).
 
     Args:
         bits: [..., n_bits] zeros and ones, on any device. Floats that require a gradient get it.
@@ -29,6 +29,16 @@ def awgn_llr(
             or a tensor that broadcasts against `bits`, such as [batch, 1] or [n_bits].
         rate: Information bits per sent bit, `code.rate`.
         generator: The source of the noise, on the device of `bits`; by default torch's own.
+
+    Returns:
+        float32 LLRs [..., n_bits].
+
+    Example:
+        >>> import torch, pabp_torch as pabp
+        >>> generator = torch.Generator().manual_seed(0)
+        >>> llr = pabp.awgn_llr(torch.tensor([0, 1, 1, 0]), 15, rate=0.5, generator=generator)
+        >>> (llr < 0).int().tolist()
+        [0, 1, 1, 0]
     """
     bits, ebn0_db = _checked(bits, ebn0_db, rate)
     return _bpsk_llr(bits, llr_deviation(ebn0_db, rate), generator)
@@ -45,7 +55,7 @@ def transmit(
     """Modulate `bits`, send them through a channel, and return their exact LLRs log P(0)/P(1).
 
     With the defaults it is `awgn_llr`. Gradients reach `bits` and `ebn0_db`; bits between 0 and 1
-    send the mean of the symbols that they may be. See docs/channels.md.
+    send the mean of the symbols that they may be. See docs/guide/channels.md.
 
     Args:
         bits: [..., n_bits] zeros and ones, on any device. Random bits fill the last symbol.
@@ -60,8 +70,9 @@ def transmit(
         float32 LLRs [..., n_bits].
 
     Example:
-        >>> bits = torch.tensor([0, 1, 1, 0, 1])
-        >>> (transmit(bits, 30, 1.0, modulation="qam16") < 0).int().tolist()
+        >>> import torch, pabp_torch as pabp
+        >>> bits, generator = torch.tensor([0, 1, 1, 0, 1]), torch.Generator().manual_seed(0)
+        >>> (pabp.transmit(bits, 30, 1.0, generator, modulation="qam16") < 0).int().tolist()
         [0, 1, 1, 0, 1]
     """
     if callable(channel):
