@@ -13,21 +13,22 @@ from benchmarks.measure import Table
 
 RELEASE = "b1e8dad"
 _ROOT = Path(__file__).resolve().parent.parent
-# The decoder, the code, Eb/N0, the frames of a call, and what is trained, if anything.
+# The decoder, the code, Eb/N0, the frames of a turn, and the kind of work.
 WORK = [
-    ("hd_pabp", "rs31_25", 4, 4000, None),
-    ("hd_pabp", "rs255_239", 6, 200, None),
-    ("bm", "rs255_239", 6, 2048, None),
-    ("layered_pabp", "rs31_25", 4, 8192, None),
-    ("pabp_osd", "rs31_25", 4, 8192, None),
-    ("layered_pabp", "rs31_25", 4, 256, "weights"),
-    ("layered_pabp", "rs31_25", 4, 256, "an update module"),
+    ("pabp_osd", "rs31_25", 5, 500_000, "sweep"),
+    ("pabp_osd", "rs31_25", 4, 16384, "decode"),
+    ("layered_pabp", "rs31_25", 4, 8192, "decode"),
+    ("hd_pabp", "rs31_25", 4, 4000, "decode"),
+    ("hd_pabp", "rs255_239", 6, 200, "decode"),
+    ("bm", "rs255_239", 6, 2048, "decode"),
+    ("layered_pabp", "rs31_25", 4, 256, "train weights"),
+    ("layered_pabp", "rs31_25", 4, 256, "train an update module"),
 ]
 
 
 def against_release(seconds: float) -> Table:
     """frames per second on one thread: the best of several turns each, on the same frames."""
-    yield ["work", "decoder", "release", "now", "ratio", "errors of each"]
+    yield ["code", "work", "release", "now", "ratio", "errors of each"]
     with tempfile.TemporaryDirectory() as folder:
         command = ["git", "-C", str(_ROOT), "archive", RELEASE, "pabp_torch", "conf"]
         archive = subprocess.run(command, capture_output=True, check=False)
@@ -42,10 +43,10 @@ def against_release(seconds: float) -> Table:
                 while sum(a[0] + b[0] for a, b in turns) < 2 * seconds:
                     turns.append((old(job), new(job)))
                 (before, lost), (now, errors) = map(min, zip(*turns, strict=True))
-                name, code, ebn0_db, frames, trained = job
+                name, code, ebn0_db, frames, kind = job
                 yield [
                     f"{code}, {ebn0_db} dB",
-                    f"{name}, 5 iterations and back to {trained}" if trained else name,
+                    f"{name}: {kind}" + ", 5 iterations" * kind.startswith("train"),
                     *(f"{frames / each:,.0f}" for each in (before, now)),
                     f"{before / now:.2f}",
                     f"{lost}, {errors} in {frames:,}",
