@@ -27,7 +27,7 @@ _READ_AT_EACH_CALL = (
 
 
 class Decoder(nn.Module):
-    """A soft-input decoder: `decoder(llr)` with `llr` [..., n_bits] gives a `DecodeResult`.
+    """A soft-input decoder, and the base of all others: a `torch.nn.Module`.
 
     A subclass implements `_decode_kernel`, `_decode_tensor` or both, or has back ends of its own.
     They get finite frames [batch, n_bits] of `decoded_code`, positive for 0, and must not modify
@@ -37,19 +37,30 @@ class Decoder(nn.Module):
         code: The code to decode.
         llr_sign: "p0/p1" if a positive LLR means 0, "p1/p0" (Sionna's sign) if it means 1.
         backend: "kernel" (Numba, CPU), "triton" (fused GPU kernels), "tensor" (torch, any device)
-            or "auto".
+            or "auto". Not every decoder has all of them.
+
+    Returns:
+        A module from LLRs [..., n_bits] to a `DecodeResult`.
 
     Attributes:
         name: That of its preset, or else of its class.
-        options: Its record: every option, with the value that it has for this code.
+        options: Its record, a dict of every option with the value that it has for this code.
+        code_type: The class of the codes that it takes.
+        soft_output: Whether the magnitudes of the output LLRs carry information.
+        differentiable: Whether they are a smooth function of the input.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> decoder = pabp.get_decoder("bm", pabp.get_code("rs7_3"))
+        >>> isinstance(decoder, pabp.Decoder), decoder.name, decoder.soft_output
+        (True, 'bm', False)
+        >>> decoder.options
+        {'llr_sign': 'p0/p1', 'backend': 'auto'}
     """
 
     code_type: ClassVar[type] = Code
-    """The kind of code that the decoder takes."""
     soft_output: ClassVar[bool] = True
-    """Whether the magnitudes of the output LLRs carry information."""
     differentiable: bool = False
-    """Whether they are a smooth function of the input."""
     _rescales: bool = False
     """Whether hard and saturated input must be scaled for it; see saturation.py."""
     _defaults: ClassVar[str] = "shared/decoder"
@@ -104,26 +115,39 @@ class Decoder(nn.Module):
 
     @classmethod
     def fits(cls, code: Code) -> bool:
+        """Whether the class can be built for this kind of code.
+
+        Args:
+            code: Any code.
+
+        Returns:
+            A bool. A code that fits may still be too large, as for `MaximumPosterior`.
+
+        Example:
+            >>> import pabp_torch as pabp
+            >>> pabp.BerlekampMassey.fits(pabp.get_code("golay24_12"))
+            False
+        """
         return isinstance(code.mother if isinstance(code, PuncturedCode) else code, cls.code_type)
 
     @property
     def decoded_code(self) -> Any:
-        """The code that the algorithm sees: punctured bits come back as erasures."""
+        """The code that the algorithm sees, in which punctured bits come back as erasures."""
         return self.code.mother if isinstance(self.code, PuncturedCode) else self.code
 
     @property
     def takes_symbols(self) -> bool:
-        """Whether `decode_symbols` uses more than the bits' marginals; see symbols.py."""
+        """Whether `decode_symbols` uses more than the bits' marginals."""
         return hasattr(self, "_decode_symbols")
 
     @property
     def revision(self) -> int:
-        """Rises when a release changes what these options decide; see revisions.py."""
+        """A number that rises when a release changes what these options decide."""
         return revisions.revision_of(self)
 
     @property
     def backends(self) -> tuple[str, ...]:
-        """Those that it has with any options, and without any further package."""
+        """The names of the back ends that it has with any options, and without Triton."""
         return tuple(x.name for x in self._backends() if x.name != backends.GpuKernels.name)
 
     def extra_repr(self) -> str:
@@ -135,6 +159,17 @@ class Decoder(nn.Module):
 
         With "auto", a GPU kernel must first agree with the CPU's on a few frames, so the first
         call for a device compiles both.
+
+        Args:
+            device: Where the LLRs are.
+
+        Returns:
+            The back end's name.
+
+        Example:
+            >>> import pabp_torch as pabp
+            >>> pabp.get_decoder("bm", pabp.get_code("rs7_3")).backend_for("cpu")
+            'kernel'
         """
         return self._backend(Call(torch.device(device))).name
 
@@ -143,7 +178,23 @@ class Decoder(nn.Module):
         def __call__(self, llr: Any) -> DecodeResult: ...
 
     def forward(self, llr: Tensor) -> DecodeResult:
-        """Decode `llr` [..., n_bits]: a tensor or array of signed numbers, never modified."""
+        """Decode frames; this is what `decoder(llr)` does.
+
+        A frame's result depends on that frame and the options alone.
+
+        Args:
+            llr: A tensor or array [..., n_bits] of log P(0)/P(1), which is never modified. 0 is an
+                erasure and ±inf a known bit. NaN raises a ValueError.
+
+        Returns:
+            A `DecodeResult` with the same leading shape, on the device of `llr`.
+
+        Example:
+            >>> import torch, pabp_torch as pabp
+            >>> decoder = pabp.get_decoder("bm", pabp.get_code("bch7_4"))
+            >>> decoder(torch.tensor([2.0, 2, -1, 2, 2, 2, 2])).bits.tolist()
+            [0, 0, 0, 0, 0, 0, 0]
+        """
         llr = inputs.as_llr_tensor(llr, self.code.n_bits)
         result = self._decode_input(llr, Call.on(llr, self._weights()))
         return with_leading_shape(result, llr.shape[:-1])

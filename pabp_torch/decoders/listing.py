@@ -51,12 +51,20 @@ class ListDecoder(Decoder):
     Args:
         candidates: Also return so many of the likeliest codewords, and their probabilities.
         min_confidence: Frames with a lower `confidence` are marked as not valid.
+
+    Returns:
+        A module from LLRs [..., n_bits] to a `DecodeResult` with `extrinsic` and `confidence`. Its
+        `bits` is always a codeword, and `valid` says whether that has `min_confidence`.
+
+    Attributes:
+        proves: Whether the result has `proven`.
+        decisive: Whether the soft output keeps the best codeword's signs. A turbo decoder wants it
+            not to.
     """
 
     code_type = LinearCode
     differentiable = True
     decisive = True
-    """Whether the soft output keeps the best codeword's signs. A turbo decoder wants it not to."""
     proves = True
     _defaults = "shared/search"
 

@@ -50,6 +50,15 @@ class OrderedStatistics(ListDecoder):
 
     Args:
         order: The most flips. From `k_bits` up, every codeword is tried.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> code = pabp.get_code("bch15_7")
+        >>> llr = 3 - 6.0 * code.encode([1, 0, 1, 1, 0, 0, 1])
+        >>> llr[:3] *= -0.2  # Three weak errors; bm corrects two.
+        >>> out = pabp.OrderedStatistics(code, order=1, candidates=4)(llr)
+        >>> code.message(out.bits).tolist(), out.candidates.shape
+        ([1, 0, 1, 1, 0, 0, 1], torch.Size([4, 15]))
     """
 
     _defaults = "osd"
@@ -102,6 +111,15 @@ class MaximumLikelihood(ListDecoder):
             codeword is still to be found are below this.
         margin: Also list every codeword whose log-likelihood is this close to the best one's,
             which sharpens the soft output.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> code = pabp.get_code("bch15_7")
+        >>> llr = 3 - 6.0 * code.encode([1, 0, 1, 1, 0, 0, 1])
+        >>> llr[:3] *= -0.2  # Three weak errors; bm corrects two.
+        >>> out = pabp.MaximumLikelihood(code)(llr)
+        >>> code.message(out.bits).tolist(), bool(out.proven)
+        ([1, 0, 1, 1, 0, 0, 1], True)
     """
 
     _defaults = "ml"
@@ -150,6 +168,15 @@ class SearchingBP(ListDecoder):
         outliers: For `hard_assist`: the probability that a frame has symbols that are wrong at
             full confidence.
         seed: For the perturbations, which all frames share.
+
+    Example:
+        >>> import pabp_torch as pabp
+        >>> code = pabp.get_code("bch15_7")
+        >>> llr = 3 - 6.0 * code.encode([1, 0, 1, 1, 0, 0, 1])
+        >>> llr[:3] *= -0.2  # Three weak errors; bm corrects two.
+        >>> out = pabp.SearchingBP(code, min_confidence=0.9)(llr)
+        >>> code.message(out.bits).tolist(), bool(out.valid)
+        ([1, 0, 1, 1, 0, 0, 1], True)
     """
 
     proves = False
