@@ -14,7 +14,7 @@ from tests import transmitters
 from tests.sweeps import run
 
 CHECKOUT = Path(__file__).parent.parent
-PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
+PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").rglob("*.md"))]
 BRIEF = {
     "sweep": ["max_frames=512", "max_seconds=2"],
     "choose-rho": ["frames=200"],
@@ -49,7 +49,9 @@ def commands(page):
 
 
 def pages_with(find):
-    return pytest.mark.parametrize("page", [*filter(find, PAGES)], ids=lambda page: page.name)
+    pages = [*filter(find, PAGES)]
+    names = [page.relative_to(CHECKOUT).as_posix().removeprefix("docs/") for page in pages]
+    return pytest.mark.parametrize("page", pages, ids=names)
 
 
 @pytest.fixture
@@ -118,3 +120,19 @@ def test_links_lead_to_a_file_and_a_heading(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings]
+
+
+def test_the_index_leads_to_every_page():
+    index = CHECKOUT / "docs/index.md"
+    linked = {
+        index.parent / name for name in re.findall(r"\]\((\S+\.md)", index.read_text("utf-8"))
+    }
+    assert set(PAGES[1:]) - linked == {index}
+
+
+def test_the_pages_that_the_source_names_exist():
+    patterns = "pabp_torch/**/*.py", "conf/**/*.yaml", "examples/*.*", "benchmarks/*.py"
+    text = "".join(path.read_text("utf-8") for each in patterns for path in CHECKOUT.glob(each))
+    named = set(re.findall(r"docs/[\w/-]+\.md", text))
+    assert named
+    assert [name for name in named if not (CHECKOUT / name).exists()] == []
