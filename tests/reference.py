@@ -176,3 +176,27 @@ def iterate(matrix, channel, options, shuffles, neighbours, doubted):
                 graph.send_by(0, graph.edges)
         llr, graph.fresh = graph.prior + damping * graph.sent.sum(0), False
     return llr, limit
+
+
+def algorithm_2(row_checks, column_checks, channel, options, shuffles):
+    """PL-P-ABP-P on `channel` [rows, columns, bits of a symbol]: the LLRs and the iterations.
+
+    `options` are those of Algorithm 1 on a line, and `shuffles` has an entry for each half of a
+    global iteration. Unlike the paper, it stops only if the rows and the columns are all codewords.
+    """
+    channel = np.array(channel, float)
+    llr, carried = channel.copy(), channel.copy()
+    rows = [(row_checks, np.s_[row]) for row in range(channel.shape[0])]
+    columns = [(column_checks, np.s_[:, column]) for column in range(channel.shape[1])]
+
+    def is_codeword(checks, line):
+        return not (checks @ (llr[line].ravel() < 0) % 2).any()
+
+    for half, shuffle in enumerate(shuffles):
+        if all(is_codeword(*each) for each in rows + columns):
+            return llr, (half + 1) // 2
+        for checks, line in columns if half % 2 else rows:
+            output, _ = iterate(checks, carried[line].ravel(), options, [shuffle], [[]], [])
+            llr[line] = output.reshape(llr[line].shape)
+            carried[line] = llr[line] if is_codeword(checks, line) else channel[line]  # (22)
+    return llr, len(shuffles) // 2
