@@ -42,10 +42,11 @@ def _completed(cls: type) -> str:
             default = parameters[name].default
             shown = json.dumps(default) if isinstance(default, str) else repr(default)
             arguments[name] += f" Default: {shown}."
+    attributes = _inherited(lineage, "Attributes")
     parts = {
         "Args": _listed(arguments),
         "Returns": next((each["Returns"] for each in lineage if "Returns" in each), ""),
-        "Attributes": _listed(_inherited(lineage, "Attributes")),
+        "Attributes": _listed({key: x for key, x in attributes.items() if key not in arguments}),
         "Example": lineage[0].get("Example"),
     }
     return "\n\n".join([lineage[0][""], *(f"{key}:\n{x}" for key, x in parts.items() if x)])

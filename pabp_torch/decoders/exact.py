@@ -47,6 +47,7 @@ class MaximumPosterior(Decoder):
     Trans. Inf. Theory, 1978.
 
     Args:
+        code: A `LinearCode` with at most 24 checks, which may be punctured.
         extrinsic_limit: The most that the code adds to a bit's |LLR|; None for no limit. Up to 30,
             it lets the kernel work in float32, and spares it the slow frames with known bits.
 

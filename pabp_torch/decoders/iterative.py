@@ -26,6 +26,7 @@ class IterativeDecoder(Decoder):
     """A decoder that passes messages: soft in, soft out, differentiable.
 
     Args:
+        code: A `LinearCode`, such as a Reed-Solomon or BCH code, which may be punctured.
         max_iterations: The iteration limit.
         min_iterations: No frame stops sooner, so that even a valid word gets extrinsic output.
         early_stop: Stop a frame at a codeword. False keeps the shapes of fixed schedules static.
