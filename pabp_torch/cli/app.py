@@ -1,16 +1,19 @@
 """The Hydra entry point of every command: configs, help, logging and errors."""
 
+import contextlib
+import functools
 import logging
 import os
 import re
 import sys
 import textwrap
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import hydra
 import yaml
+from hydra._internal.hydra import Hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from hydra.types import RunMode
@@ -32,6 +35,7 @@ _USER_ERRORS = (
     yaml.YAMLError,
 )
 _FULL_ERROR = "HYDRA_FULL_ERROR"
+_MAY_SET_MODE = re.compile(r"\b(mode|searchpath)['\" ]*:")
 _NO_RANGE = "code.ebn0_db is the range of a sweep, and has no effect on this command."
 
 
@@ -69,7 +73,8 @@ def run(task: Callable[[DictConfig], object], config_name: str) -> None:
     )
     os.environ[_FULL_ERROR] = "1"  # Hydra then raises errors and leaves the printing to us.
     try:
-        sources.with_any_code(hydra.main(str(CONF_DIR), config_name, version_base="1.3")(job))
+        with _composing_once(sys.argv[1:]):
+            sources.with_any_code(hydra.main(str(CONF_DIR), config_name, version_base="1.3")(job))
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         sys.exit(130)
@@ -84,6 +89,20 @@ def run(task: Callable[[DictConfig], object], config_name: str) -> None:
     finally:
         if not wants_traceback:
             del os.environ[_FULL_ERROR]
+
+
+@contextlib.contextmanager
+def _composing_once(texts: list[str]) -> Iterator[None]:
+    """Hydra first composes the whole config only to read hydra.mode. Not where nothing sets it."""
+    get_mode = Hydra.get_mode
+    only_ours = not any("hydra" in x or (x.startswith("-") and x != "-m") for x in texts)
+    files = (x.read_text("utf-8", "replace") for x in CONF_DIR.rglob("*.yaml") if x.is_file())
+    if only_ours and not any(_MAY_SET_MODE.search(text.replace("\0", "")) for text in files):
+        Hydra.get_mode = lambda *_, **__: None  # type: ignore[method-assign]
+    try:
+        yield
+    finally:
+        Hydra.get_mode = get_mode  # type: ignore[method-assign]
 
 
 def is_multirun() -> bool:
@@ -130,15 +149,20 @@ def _source(config_name: str) -> str:
     return (CONF_DIR / f"{config_name}.yaml").read_text(encoding="utf-8")
 
 
+@functools.cache
+def _entries(config_name: str) -> dict[str, Any]:
+    return yaml.safe_load(_source(config_name))
+
+
 def _groups(config_name: str) -> dict[str, Any]:
     """The config groups that a command has, with their default choices."""
-    entries = yaml.safe_load(_source(config_name)).get("defaults", [])
+    entries = _entries(config_name).get("defaults", [])
     pairs = (pair for entry in entries if isinstance(entry, dict) for pair in entry.items())
     return {key.split()[-1]: choice for key, choice in pairs if "hydra/" not in key}
 
 
 def _keys(config_name: str) -> list[str]:
-    own = [key for key in yaml.safe_load(_source(config_name)) if key not in ("defaults", "hydra")]
+    own = [key for key in _entries(config_name) if key not in ("defaults", "hydra")]
     return list(dict.fromkeys([*_groups(config_name), *own]))
 
 

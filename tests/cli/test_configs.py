@@ -1,11 +1,13 @@
 """Users' own configs, modules and paths."""
 
+import shutil
 import sys
 from pathlib import Path
 
 import pytest
 
 import pabp_torch as pabp
+from pabp_torch._conf import CONF_DIR
 from tests.sweeps import read_csv, run
 
 MODULE = """
@@ -171,3 +173,18 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
 def test_a_key_without_effect_is_pointed_out():
     with pytest.warns(UserWarning, match="llr_limit has no effect"):
         sweep(*SMALL, "decoder=bm", "llr_limit=4")
+
+
+@pytest.mark.parametrize("place", ["command line", "own folder", "our folder"])
+def test_a_multirun_can_be_asked_for_by_hydras_key(place, monkeypatch, tmp_path):
+    write("experiment/many", "hydra: {mode: MULTIRUN}\n", "utf-16")
+    arguments = {
+        "command line": ["hydra.mode=MULTIRUN"],
+        "own folder": ["experiment=many", "--config-dir", "conf"],
+        "our folder": ["experiment=many"],
+    }[place]
+    if place == "our folder":
+        shutil.copytree(CONF_DIR, "conf", dirs_exist_ok=True)
+        monkeypatch.setattr("pabp_torch.cli.app.CONF_DIR", tmp_path / "conf")
+    run("sweep", *SMALL, "decoder=bm", "seed=1,2", *arguments)
+    assert len(list(Path("out").rglob("results.csv"))) == 2
