@@ -81,6 +81,23 @@ def _polynomial_number(field_poly: Any) -> int:
 
 @lru_cache(maxsize=32)
 def _tables(poly: int) -> Field:
+    bits = poly.bit_length() - 1
+    exp = np.array(_powers_of_x(poly) or _powers_of_another(poly), dtype=np.int32)
+    log = np.zeros(len(exp) + 1, dtype=np.int32)
+    log[exp] = np.arange(len(exp))
+    return Field(bits, poly, exp, log)
+
+
+def _powers_of_x(poly: int) -> list[int] | None:
+    """If they are all the nonzero elements. This usual case need not wait a second for galois."""
+    powers = [1]
+    for _ in range(2 ** (poly.bit_length() - 1) - 1):
+        powers.append(min(2 * powers[-1], 2 * powers[-1] ^ poly))
+    return powers if powers.pop() == 1 and powers.count(1) == 1 else None
+
+
+def _powers_of_another(poly: int) -> list[int]:
+    """Those of the element that galois takes for alpha where the polynomial is not primitive."""
     galois = import_galois()
     modulus = galois.Poly.Int(poly)
     if not modulus.is_irreducible():
@@ -88,13 +105,7 @@ def _tables(poly: int) -> Field:
             f"field_poly={poly:#x} ({modulus}) has factors, so it defines no field. "
             f"The default of degree {modulus.degree} is {DEFAULT_POLYS[modulus.degree]:#x}."
         )
-    # Alpha is x where the polynomial is primitive; elsewhere it is the element that galois takes.
-    alpha = galois.primitive_element(modulus)
-    exp = np.empty(2**modulus.degree - 1, dtype=np.int32)
-    power = galois.Poly.Int(1)
-    for exponent in range(len(exp)):
-        exp[exponent] = int(power)
-        power = power * alpha % modulus
-    log = np.zeros(len(exp) + 1, dtype=np.int32)
-    log[exp] = np.arange(len(exp))
-    return Field(modulus.degree, poly, exp, log)
+    alpha, powers = galois.primitive_element(modulus), [galois.Poly.Int(1)]
+    for _ in range(2**modulus.degree - 2):
+        powers.append(powers[-1] * alpha % modulus)
+    return [int(power) for power in powers]

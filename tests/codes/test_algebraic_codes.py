@@ -9,7 +9,7 @@ import pytest
 import torch
 
 import pabp_torch as pabp
-from pabp_torch.codes.field import DEFAULT_POLYS
+from pabp_torch.codes.field import DEFAULT_POLYS, field_for
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -35,6 +35,18 @@ def to_symbols(bits, width):
 
 def test_default_polynomials_are_those_of_galois():
     assert {m: int(galois.matlab_primitive_poly(2, m)) for m in range(2, 17)} == DEFAULT_POLYS
+
+
+def test_every_small_polynomial_gives_the_field_of_galois_or_is_refused():
+    for poly in range(4, 128):
+        modulus = galois.Poly.Int(poly)
+        if not modulus.is_irreducible():
+            with pytest.raises(ValueError, match="has factors"):
+                field_for(3, poly)
+            continue
+        alpha = galois.primitive_element(modulus)
+        expected = [int(pow(alpha, i, modulus)) for i in range(2**modulus.degree - 1)]
+        assert field_for(3, poly).exp.tolist() == expected
 
 
 @pytest.mark.parametrize(("n", "k", "poly"), [(7, 3, 0xB), (15, 11, 0x13), (31, 25, 0x25)])
