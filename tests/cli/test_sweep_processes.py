@@ -23,12 +23,13 @@ ENDLESS = ("min_errors=null", "max_frames=1e12")
 
 # The command, saving after every round so that the tests need not wait.
 SCRIPT = """
-import signal
-from pabp_torch.cli import sweep
+import gc, signal
+gc.disable()
+from pabp_torch.cli.main import run_command
 from pabp_torch.reporting import recorder
 signal.signal(signal.SIGINT, signal.default_int_handler)
 recorder.SAVE_SECONDS = 0
-sweep.main()
+run_command("sweep")
 """
 
 

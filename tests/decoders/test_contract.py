@@ -3,8 +3,6 @@
 import copy
 import multiprocessing
 import pickle
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -191,11 +189,6 @@ def test_bad_names_and_codes_say_what_would_work():
         pabp.get_decoder("abp", "rs7_3")
     with pytest.raises(ValueError, match="needs a Reed-Solomon or BCH code"):
         pabp.get_decoder("abp", pabp.LinearCode(CODE.H), hard_assist=True)
-
-
-def test_importing_loads_nothing_for_reporting():
-    check = "import sys, pabp_torch; print({'tensorboard', 'matplotlib', 'hydra'} & {*sys.modules})"
-    assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "set()"
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs CUDA")

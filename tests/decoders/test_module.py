@@ -69,6 +69,7 @@ def test_compile_as_one_graph(name):
     decoder, llr = setup(name)
     compiled = torch.compile(decoder, fullgraph=True, backend="aot_eager")
     close(eager_gradient(compiled, llr), eager_gradient(decoder, llr))
+    torch.testing.assert_close(*(x(llr.clone().requires_grad_()).llr for x in (compiled, decoder)))
 
 
 @every

@@ -189,14 +189,6 @@ def test_static_shapes_on_fake_cuda_tensors(name):
     assert (out.history.device.type, out.history.shape) == ("cuda", (5, 1, 49))
 
 
-def test_compiles_as_one_graph():
-    options = {"max_iterations": 1, "local_iterations": 1, "early_stop": False, "learnable": True}
-    decoder = pabp.get_decoder("tab", SMALL, **options)
-    _, llr = noisy_frames(SMALL, 1, 4)
-    compiled = torch.compile(decoder, fullgraph=True, backend="eager")
-    torch.testing.assert_close(compiled(llr).llr, decoder(llr).llr)
-
-
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_history_holds_every_global_iteration(backend):
     _, llr = noisy_frames(SMALL, 0, 20)
