@@ -1,6 +1,6 @@
 """The options that are computed: a product decoder's `derived` ones, and the `auto` damping.
 
-docs/product-codes.md and docs/decoders.md give the reasons, and the grids that checked them.
+docs/design/product-codes.md gives the reasons, and docs/measured/decoders.md the tuning.
 """
 
 import math

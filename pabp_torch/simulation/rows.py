@@ -4,7 +4,7 @@ from typing import NotRequired, TypedDict
 
 
 class SweepRow(TypedDict):
-    """One point of a sweep: a plain dict with the columns of results.csv; see docs/sweeps.md."""
+    """One point of a sweep: a dict with the columns of results.csv; see docs/guide/outputs.md."""
 
     code: str
     decoder: str

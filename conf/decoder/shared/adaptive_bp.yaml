@@ -1,4 +1,4 @@
-# The defaults of the class AdaptiveBP; docs/decoders.md explains them.
+# The defaults of the class AdaptiveBP; docs/reference.md explains them.
 defaults: [iterative@_here_, assistance@_here_, _self_]
 type: AdaptiveBP
 schedule: layered

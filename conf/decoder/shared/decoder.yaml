@@ -1,3 +1,3 @@
-# The options of every decoder; docs/decoders.md explains them.
+# The options of every decoder; docs/reference.md explains them.
 llr_sign: p0/p1
 backend: auto

@@ -1,4 +1,4 @@
-# The options of every belief-propagation decoder; docs/decoders.md explains them.
+# The options of every belief-propagation decoder; docs/reference.md explains them.
 defaults: [decoder@_here_, _self_]
 min_iterations: 0
 early_stop: true

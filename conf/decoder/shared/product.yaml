@@ -1,4 +1,4 @@
-# The options of every product decoder; docs/product-codes.md explains them.
+# The options of every product decoder; docs/guide/product-codes.md explains them.
 defaults: [decoder@_here_, _self_]
 max_iterations: 8
 exchange: extrinsic
