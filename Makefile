@@ -11,7 +11,7 @@ install = set -o pipefail; $(1)/bin/python -u -m pip install --constraint $(2) $
 	|| { cat $(1)/pip.log; exit 1; }
 PYTEST := -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: sweep test test-oldest lint tensorboard benchmark install peers
+.PHONY: sweep test test-oldest lint docs tensorboard benchmark install peers
 
 sweep: install
 	$(BIN)/python scripts/sweep.py code=rs31_25 decoder=hd_pabp $(ARGS)
@@ -26,6 +26,12 @@ lint: peers
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# docs/reference holds the generated page of each public name.
+docs: .venv/installed-docs
+	@rm -rf site docs/reference
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs site $(ARGS)
+	@echo "Open site/index.html"
 
 tensorboard: install
 	@echo "Open http://localhost:6006/?smoothing=0#timeseries"
@@ -46,6 +52,11 @@ peers: .venv/installed-peers
 .venv/installed-peers: .venv/installed
 	@echo "Installing the test tools and the libraries that we compare with."
 	@$(call install,.venv,constraints.txt,--editable ".[$(EXTRAS)]")
+	@touch $@
+
+.venv/installed-docs: .venv/installed
+	@echo "Installing Sphinx."
+	@$(call install,.venv,constraints.txt,--editable ".[docs]")
 	@touch $@
 
 # Without the peers: Sionna needs newer versions than these.
