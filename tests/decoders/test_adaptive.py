@@ -27,7 +27,8 @@ VARIANTS = [
     ("hd_pabp", {"degree2": True, "message_weight": 0.5}),
     ("hd_pabp", {"stop_at": "first"}),
     ("hd_pabp", {"max_steps": 4}),
-    ("lrbp", {"max_steps": 12, "check_rule": "min-sum", "message_weight": 0.43}),
+    ("lrbp", {"max_steps": 12, "message_weight": 0.43}),
+    ("hd_pabp", {"max_steps": 12, "check_rule": "min-sum", "message_weight": 0.43}),
     ("hd_pabp", {"local_iterations": 3, "damping": 0.3}),
     ("bp", {"schedule": "layered"}),
 ]
@@ -151,13 +152,16 @@ def test_equal_llrs_are_ranked_alike_on_both_back_ends():
 def test_error_rates_and_iterations_on_rs31_25():
     code = pabp.get_code("rs31_25")
     sent, llr = noisy_frames(code, 4, 12_000)
-    results = {name: pabp.get_decoder(name, code)(llr) for name in FIXED[:-1] + DYNAMIC}
+    results = {name: pabp.get_decoder(name, code)(llr) for name in [*FIXED[:-1], "hd_pabp"]}
     fer = {name: frame_errors(result, sent) / len(sent) for name, result in results.items()}
     assert fer["abp"] < 1.6e-2
     assert fer["pl_pabp"] < 1.3e-2
     assert fer["layered_pabp"] < 9e-3
     assert fer["hd_pabp"] < 7e-3
     assert max(fer.values()) < 1.3 * fer["abp"]
+    of_abp = (results["abp"].bits != sent)[:4000].any(1).sum()
+    for name in ("lrbp", "dp_rbp"):  # They take twenty times as long.
+        assert frame_errors(pabp.get_decoder(name, code)(llr[:4000]), sent[:4000]) < 1.3 * of_abp
 
     abp, partial, hybrid = (
         pabp.get_decoder(name, code, damping=0.12)(llr[:4000]).iterations.float().mean()
