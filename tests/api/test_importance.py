@@ -114,13 +114,8 @@ def test_a_short_run_says_what_it_lacks(capsys, decoder, level, frames, cause):
 def plan(**changes):
     keys = {"ebn0_db": 7, "min_errors": 100, "max_frames": None, "max_seconds": None, "seed": 0}
     keys |= {"channel": "awgn", "sampler": "importance", "output_dir": None, "label": None}
-    keys |= {
-        "llr_bits": None,
-        "llr_limit": 10,
-        "keep_failures": 0,
-        "device": "cpu",
-        "batch_size": None,
-    }
+    keys |= {"modulation": "bpsk", "soft_input": None, "llr_bits": None, "llr_limit": 10}
+    keys |= {"keep_failures": 0, "device": "cpu", "batch_size": None}
     return plan_sweep(changes.pop("code", CODE), changes.pop("decoder", "bm"), **keys | changes)
 
 
