@@ -96,7 +96,7 @@ class Candidate:
         self._is_size_open = False
         """Whether one word has decoded at sizes that only a CRC could choose from."""
         self.size, self.end = 0, position
-        """After `decode`: its frame's size, and the first position at which another may start."""
+        """After `decode`: the size of its frame, and the first position at which another may start."""
 
     @classmethod
     def between(cls, reception: Reception, start: int, stop: int) -> Iterator[Self]:
@@ -129,6 +129,10 @@ class Candidate:
     @property
     def is_inverted(self) -> bool:
         return self.polarity < 0
+
+    def successor(self) -> Self | None:
+        """After `decode`: a sure sync word just where the frame ends, which spares a search."""
+        return None
 
     def hidden_since(self, earlier: Self) -> Iterator[Self]:
         """The frames between two sure sync words that their own would not have given away."""

@@ -98,6 +98,18 @@ class CodedCandidate(Candidate):
     def history(link: Link) -> int:
         return (_MOST_HIDDEN + 1) * (link.span(int(link.sizes[-1])) + _MOST_SPARE)
 
+    def successor(self) -> Self | None:
+        if not self._inner.holds_sync:
+            return None
+        position = self.position + self._link.span(self.size)
+        for sign in (1, -1)[: 1 + self._is_polarity_a_level]:
+            following = type(self)(
+                self._reception, position, self.orientation, sign * self.polarity
+            )
+            if following.is_sure:
+                return following
+        return None
+
     def hidden_since(self, earlier: Self) -> Iterator[Self]:
         link, distance = self._link, self.position - earlier.position
         span = link.span(int(link.sizes[0]))
@@ -162,10 +174,11 @@ class CodedCandidate(Candidate):
         return self.polarity * link.in_order(values)[start:stop]
 
     def decode(self) -> ReceivedFrame | None:
-        frame, (size, *others) = super().decode(), self._link.sizes[:2].tolist()
-        if not (frame or others or self._is_vouched_for) and self.is_sure:
+        frame, sizes = super().decode(), self._link.sizes
+        if not frame and self.is_sure and len(sizes) == 1 and not self._is_vouched_for:
+            self.size = int(sizes[0])
             # No frame starts between two sync words that are just one frame apart.
-            self.end += self._link.span(size) * self._is_followed(size, 0, 0)
+            self.end = following.position if (following := self.successor()) else self.position
         return frame
 
     def decode_once(self, effort: Effort) -> ReceivedFrame | None:

@@ -3,7 +3,7 @@
 import functools
 import inspect
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,6 +23,8 @@ from pabp_torch.recordings.links.scramblers import RANDOMIZERS, Descrambler, Ran
 from pabp_torch.recordings.links.sync import SyncWord, parse_word
 
 Part = TypeVar("Part")
+_kept_code = functools.lru_cache(4, typed=True)(get_code)
+"""Building a code takes as long as decoding ten frames."""
 
 
 class Link:
@@ -242,7 +244,8 @@ def get_link(link: str | Mapping[str, Any], /, **parts: Any) -> Link:
 
 def _code(config: Any) -> Code:
     if isinstance(config, Mapping) and "name" in config:
-        config = get_code(**config)
+        is_plain = all(isinstance(value, Hashable) for value in config.values())
+        config = (_kept_code if is_plain else get_code)(**config)
     code = config if isinstance(config, Code) else get_code(config)
     if isinstance(code, ConcatenatedCode):
         raise ValueError(

@@ -51,35 +51,38 @@ class Receiver:
 
     def steps(self) -> Iterator[ReceivedFrame | None]:
         """The frames, and None after each stretch without one."""
-        stretch = _FIRST_STRETCH
-        while (known := self.kind.searchable(self.reception, self.searched)) > self.searched:
+        kind, stretch = self.kind, _FIRST_STRETCH
+        while (known := kind.searchable(self.reception, self.searched)) > self.searched:
             self.stream.forget_before(self.searched - self.history)
-            stop = min(known, self.searched + stretch)
-            frame = self._first_frame(stop)
-            stretch = (
-                min(4 * stretch, _LONGEST_STRETCH) if self.searched == stop else _FIRST_STRETCH
-            )
+            last = self._last_sure
+            if last and last.end == self.searched and (expected := last.successor()):
+                stop, candidates = expected.position + 1, iter([expected])
+            else:
+                stop = min(known, self.searched + stretch)
+                candidates = kind.between(self.reception, self.searched, stop)
+            frame = self._first_frame(candidates, stop)
+            is_through = self.searched == stop
+            stretch = min(4 * stretch, _LONGEST_STRETCH) if is_through else _FIRST_STRETCH
             yield frame
 
-    def _first_frame(self, stop: int) -> ReceivedFrame | None:
-        self.just_missed = []
-        for candidate in self._candidates(self.searched, stop):
+    def _first_frame(self, candidates: Iterator[Candidate], stop: int) -> ReceivedFrame | None:
+        """Decode those before `stop`, until one tells where the search goes on."""
+        self.searched, self.just_missed = stop, []
+        for candidate in self._with_hidden(candidates):
             self.reception.blocks.advance(candidate.position)
             if frame := candidate.decode():
-                self.searched, self._last_sure = candidate.end, candidate
+                self._last_sure = candidate
                 self.sizes_found.add(candidate.size)
-                return frame
-            if candidate.is_clear:
+            elif candidate.is_clear:
                 self.missed += 1
                 self.just_missed.append(candidate.sighting)
             if candidate.end > candidate.position:
-                stop = candidate.end
-                break
-        self.searched = stop
+                self.searched = candidate.end
+                return frame
         return None
 
-    def _candidates(self, start: int, stop: int) -> Iterator[Candidate]:
-        for candidate in self.kind.between(self.reception, start, stop):
+    def _with_hidden(self, candidates: Iterator[Candidate]) -> Iterator[Candidate]:
+        for candidate in candidates:
             if candidate.is_sure:
                 if self._last_sure:
                     yield from candidate.hidden_since(self._last_sure)
