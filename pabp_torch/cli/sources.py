@@ -1,6 +1,8 @@
 """Where configs come from: files as people save them, and codes that need no file."""
 
 import contextlib
+import copy
+import functools
 import io
 import re
 from collections.abc import Callable, Iterator
@@ -45,9 +47,7 @@ class FileConfigSource(file_config_source.FileConfigSource):
             values = catalog.read(config_path.partition("/")[2].removesuffix(".yaml"))
             config: Any = OmegaConf.create(_masked(values) if _MASKING.get() else values)
         else:
-            stream = io.StringIO(_COLON_RANGE.sub(r"\1'\2'", text))
-            stream.name = str(path)  # For YAML's errors.
-            config = OmegaConf.load(stream)
+            config = copy.deepcopy(_parsed(text, str(path)))  # Hydra changes what it gets.
         comments = _OPENING_COMMENTS.match(text)
         named = comments and _PACKAGE.search(comments[0])
         package = named[1] if named else "_global_" if group == "experiment" else None
@@ -90,6 +90,14 @@ def _read(path: Path) -> str:
         return path.read_text(encoding=encoding_of(path) or "utf-8-sig")
     except UnicodeDecodeError as error:
         raise ValueError(f"{path} is not UTF-8 ({error.reason}); save it as UTF-8.") from None
+
+
+@functools.lru_cache(maxsize=64)
+def _parsed(text: str, name: str) -> Any:
+    """A command composes its config again for each job and curve."""
+    stream = io.StringIO(_COLON_RANGE.sub(r"\1'\2'", text))
+    stream.name = name  # For YAML's errors.
+    return OmegaConf.load(stream)
 
 
 def _masked(value: Any) -> Any:
