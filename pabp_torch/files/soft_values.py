@@ -34,7 +34,7 @@ _RAW_TYPES = {"float32": "<f4", "float64": "<f8", "int8": "i1", "int16": "<i2", 
 _SUFFIXES = {
     **{f".{name}": name for name in (*_RAW_TYPES, "hex")},
     **{".f32": "float32", ".f64": "float64", ".u8": "uint8"},
-    **{".s8": "int8", ".i8": "int8", ".s16": "int16", ".i16": "int16"},
+    **{".s": "int8", ".s8": "int8", ".i8": "int8", ".s16": "int16", ".i16": "int16"},
 }
 _WHICH_FORMAT = (
     "Find out what its writer stores, since a wrong type can decode to wrong messages, and give it "
@@ -129,7 +129,7 @@ class SoftFile:
             return self._array_blocks(array, self._frames_are_columns(array.shape, frame_bits))
         if encoding_of(file):
             return self._text_blocks(TextFile(file), frame_bits)
-        if file.name.suffix.lower() in (".soft", ".s"):  # Others give these names to text.
+        if file.name.suffix.lower() == ".soft":  # SatDump's, though others name text so.
             return self._raw_blocks(np.dtype("i1"))
         raise ValueError(f"{file} is neither text nor a file of arrays. {_WHICH_FORMAT}")
 

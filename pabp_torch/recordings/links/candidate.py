@@ -96,7 +96,7 @@ class Candidate:
         self._is_size_open = False
         """Whether one word has decoded at sizes that only a CRC could choose from."""
         self.size, self.end = 0, position
-        """After `decode`: the size of its frame, and the first position at which another may start."""
+        """After `decode`: the size of its frame, and the first position where another may start."""
 
     @classmethod
     def between(cls, reception: Reception, start: int, stop: int) -> Iterator[Self]:

@@ -64,10 +64,8 @@ class ConcatenatedDecoder(BlockDecoder):
             return None
         assert isinstance(decoder.code, ConcatenatedCode)
         words = decoder.code.words(decoder.code.block(result.bits[0])).numpy()
-        data, confidence = (
-            link.packed(words[:, : size // link.interleave]),
-            float(result.confidence),
-        )
+        data = link.packed(words[:, : size // link.interleave])
+        confidence = float(result.confidence)
         crc = link.crc.is_right(data) if link.crc else None
         odds = max(confidence, _LEAST_DOUBT) / max(1 - confidence, _LEAST_DOUBT)
         if link.crc and crc:
@@ -86,6 +84,7 @@ class CodedCandidate(Candidate):
     """A candidate on a link with an inner code."""
 
     _LIKELY_SYNC, _SURE_SYNC = 3.0, 13.0
+    """Lower, since the signal is weaker, and the inner code rules out most false sync words."""
     _is_vouched_for = False
     """Whether the sync words before and after it give its place and its polarity."""
 
@@ -102,10 +101,8 @@ class CodedCandidate(Candidate):
         if not self._inner.holds_sync:
             return None
         position = self.position + self._link.span(self.size)
-        for sign in (1, -1)[: 1 + self._is_polarity_a_level]:
-            following = type(self)(
-                self._reception, position, self.orientation, sign * self.polarity
-            )
+        for polarity in (self.polarity, -self.polarity)[: 1 + self._is_polarity_a_level]:
+            following = type(self)(self._reception, position, self.orientation, polarity)
             if following.is_sure:
                 return following
         return None
@@ -135,6 +132,7 @@ class CodedCandidate(Candidate):
 
     @property
     def _is_polarity_a_level(self) -> bool:
+        """Under NRZ-M, the sync word's polarity only tells the level that the encoder had."""
         return self._inner.holds_sync and self._inner.code.differential
 
     def _is_read_like(self, other: Self) -> bool:
@@ -197,6 +195,7 @@ class CodedCandidate(Candidate):
         return self._inner.heard(self._symbols[size])
 
     def _room_before_restart(self, size: int) -> int | None:
+        """The search itself gives up early on a frame that was broken off."""
         return None
 
     def _block(self, size: int, llr: np.ndarray, effort: Effort) -> Block | None:

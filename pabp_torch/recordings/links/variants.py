@@ -24,7 +24,7 @@ from pabp_torch.recordings.links.stream import Stream
 Variant = dict[str, Any]
 """Keys that replace a link's own, as they are named on the command line."""
 
-_EXCERPTS, _SEARCHED, _DEEPEST = 16, 8, 8
+_EXCERPTS, _SEARCHED_WORDS, _DEEPEST = 16, 8, 8
 _MARGIN = 128
 """Values on either side of an excerpt's frame, for a descrambler or the next sync word."""
 _RANDOMIZERS: list[Variant] = [{"link.randomizer": name} for name in (*RANDOMIZERS, None)]
@@ -48,8 +48,10 @@ class Scout:
         """Call it after each of the receiver's steps."""
         receiver = self._receiver
         self._own.add(receiver.just_missed)
+        # While its own sync words are there, those of the variants are not.
+        start = receiver.searched if self._own.is_near(self._searched) else self._searched
         for clues in self._others:
-            found = receiver.kind.between(clues.reception, self._searched, receiver.searched)
+            found = receiver.kind.between(clues.reception, start, receiver.searched)
             clues.add([each.sighting for each in found if each.is_clear])
         self._searched = receiver.searched
 
@@ -88,6 +90,9 @@ class _Clues:
         self._excerpts = {each: self._excerpts.get(each) for each in clearest}
         self._cut(self._receiver.stream.end)
 
+    def is_near(self, position: int) -> bool:
+        return position - self._last < self._length
+
     def _cut(self, end: float) -> None:
         for sighting, values in self._excerpts.items():
             if values is None and (stop := sighting.position + self._length) <= end:
@@ -111,7 +116,7 @@ class _Clues:
         if effort == Effort.HARD:
             chosen = self._hard_decodable(link)
         else:
-            chosen = np.arange(len(self._excerpts)) < _SEARCHED
+            chosen = np.arange(len(self._excerpts)) < max(_SEARCHED_WORDS // link.interleave, 2)
         frames = (each.decode_once(effort) for each in self._candidates(link, chosen))
         # Zeros are a codeword in every variant, and telemetry is full of them.
         return any(frame and any(frame.data) for frame in frames)
