@@ -34,7 +34,9 @@ def receive(
     scale: float | str = "auto",
     **parts: Any,
 ) -> Iterator[ReceivedFrame]:
-    """The frames in a stream of soft symbols, each as soon as it has come. See docs/links.md.
+    """The frames in a stream of soft symbols, each as soon as it has come.
+
+    See docs/guide/links.md.
 
     Args:
         chunks: Arrays, tensors or lists of any lengths, or one array. Either sign may mean 0.
@@ -43,6 +45,20 @@ def receive(
             a limit on the effort for frames that fail.
         scale: The factor from values to LLRs; "auto" estimates it for each frame.
         **parts: Keys of the link to replace, as in `interleave=4`.
+
+    Returns:
+        An iterator of frames. Each has its `data` as bytes, the `position` of its sync word in the
+        stream, whether it was `inverted`, its `corrected_bits`, the decoder's `confidence`, whether
+        its `crc` was right, and whether a `hard` decoder would have got it.
+
+    Example:
+        >>> import torch, pabp_torch as pabp
+        >>> sync = pabp.bytes_to_bits(bytes.fromhex("1acffc1d"))
+        >>> word = pabp.get_code("ccsds255_223").encode(pabp.bytes_to_bits(b"hello".ljust(223)))
+        >>> stream = 1 - 2.0 * torch.cat([sync, word])
+        >>> frames = pabp.receive(stream, "ccsds", randomizer=None)
+        >>> [(frame.position, frame.data[:5]) for frame in frames]
+        [(0, b'hello')]
     """
     built = get_link(link, **parts)
     device = torch.device("cpu")
