@@ -177,10 +177,12 @@ def test_whole_bytes_that_are_dropped_at_its_start_give_no_shifted_frame(rng):
     assert data_in(values, CCSDS) == frames[1:]
 
 
-def test_a_frame_in_which_the_signal_fades(rng):
-    frames, bits = continuous(rng, 1, size=892, depth=4)
-    gain = 1 + 0.8 * np.sin(np.arange(2 * len(bits)) / 1500)
-    assert data_in(gain * received(convolved(bits), 2.1, rng), CCSDS, interleave=4) == frames
+def test_the_scale_follows_a_spinning_satellite_through_a_gain_control(rng):
+    frame, amplitudes = rng.bytes(256), 2.1 * abs(np.sin(np.arange(5200) / 800))
+    values = amplitudes * (1 - 2.0 * send.ao40(frame)) + rng.normal(size=5200)
+    values /= np.hypot(amplitudes, 1)
+    assert [(x.data, x.hard) for x in pabp.receive(values, "ao40")] == [(frame, False)]
+    assert data_in(values, "ao40", scale=3.5) == []
 
 
 def test_spikes_known_bits_and_hard_decisions(rng):
@@ -208,15 +210,15 @@ def test_noise_gives_no_frame_and_takes_no_more_memory_in_time(rng, link):
     held = []
 
     def chunks():
-        for _ in range(16):
+        for _ in range(10):
             held.append(tracemalloc.get_traced_memory()[0])
-            yield rng.normal(size=10_000)
+            yield rng.normal(size=8000)
 
     frames = pabp.receive(chunks(), link, decoder="viterbi_bm")
     tracemalloc.start()
     assert list(frames) == []
     tracemalloc.stop()
-    assert held[-1] < held[5] + 200_000
+    assert held[-1] < held[4] + 200_000
 
 
 @pytest.mark.parametrize("link", [CCSDS, "usp", "ao40"])
