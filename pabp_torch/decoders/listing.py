@@ -39,7 +39,11 @@ class ListKernels(CpuKernels):
         return not call.traced
 
     def run(self, decoder: Any, frames: Tensor, call: Call) -> DecodeResult:
-        return decoder._decode_kernel(frames) if call.is_plain else decoder._decode_smoothly(frames)
+        if not call.is_plain:
+            return decoder._decode_smoothly(frames)
+        if call.decisions_only and decoder._decides_by_search_alone():
+            return decoder._report(frames.numpy(), decoder._search, soft=False)
+        return decoder._decode_kernel(frames)
 
 
 LIST_KERNELS = ListKernels()
@@ -99,11 +103,17 @@ class ListDecoder(Decoder):
     def _decode_kernel(self, llr: Tensor) -> DecodeResult:
         return self._report(llr.numpy(), self._search)
 
-    def _report(self, llr: np.ndarray, search: Callable[..., dict[str, Any]]) -> DecodeResult:
+    def _decides_by_search_alone(self) -> bool:
+        """Whether `bits`, `valid` and `iterations` need neither a soft output nor a list."""
+        replaced = type(self)._decode_kernel is not ListDecoder._decode_kernel
+        return self.decisive and not (self.min_confidence or self._wanted or replaced)
+
+    def _report(
+        self, llr: np.ndarray, search: Callable[..., dict[str, Any]], *, soft: bool = True
+    ) -> DecodeResult:
         """The result of `search`, which is like `_search`."""
-        listing = new_listing(
-            len(llr), self.candidates, self._matrix.shape[1], decisive=self.decisive
-        )
+        words = self._matrix.shape[1]
+        listing = new_listing(len(llr), self.candidates, words, decisive=self.decisive, soft=soft)
         fields = search(llr, listing)
         if self.candidates:
             patterns, costs = _in_order(listing, llr.shape[1], self.candidates)

@@ -2,7 +2,7 @@
 
 The LLRs of such an *outlier* say nothing about the sent symbol. A word that the algebraic decoder
 has found may blame some of its wrong symbols on outliers, and then pays a penalty for them in
-place of their |LLR|. docs/algorithms.md has the model.
+place of their |LLR|. docs/design/algorithms.md has the model.
 """
 
 import math
@@ -109,5 +109,10 @@ class Algebra(NamedTuple):
         odds = broadcast(0.0)
         for j in range(0, len(channel), LANES):
             odds += exp(-minimum(abs(load(channel, j)), 80))
-        beyond, expected = len(self.penalties), np.float64(sum_lanes(odds))
-        return min(beyond * math.log(expected) - math.lgamma(beyond + 1), 0.0)
+        return self.log_beyond_odds(np.float64(sum_lanes(odds)))
+
+    @inline
+    def log_beyond_odds(self, odds: float) -> float:
+        """The same, from the sum of the bits' odds of being wrong."""
+        beyond = len(self.penalties)
+        return min(beyond * math.log(odds) - math.lgamma(beyond + 1), 0.0)

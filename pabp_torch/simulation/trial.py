@@ -5,6 +5,7 @@ import contextlib
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.modules import module
 
 from pabp_torch._constants import LLR_LIMIT
 from pabp_torch.codes import Code
@@ -36,11 +37,13 @@ def launch(decoder: Decoder, llr: Tensor) -> DecodeResult:
 
     With LLRs a device is not waited for, and it may leave frames for `finish`.
     """
-    if llr.is_cpu or llr.ndim == 3 or type(decoder).forward is not Decoder.forward:
+    if llr.ndim == 3 or _is_customized(decoder):
         return _call(decoder, llr)
-    call = Call(llr.device, decisions_only=True)
-    with torch.no_grad():
-        return decode_batch(decoder, decoder._backend(call), _signed(decoder, llr), call)
+    call, llr = Call(llr.device, decisions_only=True), _signed(decoder, llr)
+    with torch.no_grad(), vouched_for():
+        if llr.is_cpu:
+            return decoder._decode_input(llr, call)
+        return decode_batch(decoder, decoder._backend(call), llr, call)
 
 
 def finish(decoder: Decoder, channel: Channel, outcome: Outcome) -> Outcome:
@@ -90,6 +93,14 @@ def _call(decoder: Decoder, llr: Tensor) -> DecodeResult:
     unchecked = contextlib.nullcontext() if isinstance(decoder, ForeignDecoder) else vouched_for()
     with torch.no_grad(), unchecked:
         return decoder.decode_symbols(llr) if llr.ndim == 3 else decoder(_signed(decoder, llr))
+
+
+def _is_customized(decoder: Decoder) -> bool:
+    """Whether a call of `decoder` runs a user's code, which may read the whole result."""
+    hooks = decoder._forward_hooks, decoder._forward_pre_hooks
+    global_hooks = module._global_forward_hooks, module._global_forward_pre_hooks
+    replaced = getattr(decoder.forward, "__func__", None) is not Decoder.forward
+    return replaced or type(decoder).__call__ is not Decoder.__call__ or any(hooks + global_hooks)
 
 
 def _signed(decoder: Decoder, llr: Tensor) -> Tensor:

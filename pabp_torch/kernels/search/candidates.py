@@ -33,6 +33,8 @@ TINY_BITS = 8
 """A code of up to so many message bits has all its codewords listed."""
 
 _UNDERFLOW = 80.0
+_STRETCH = 64 * LANES
+"""Of so many bits, a lane's product of factors up to 2 does not overflow."""
 _LEAST_SLOTS, _SLOTS_PER_WANTED, _LOAD = 2048, 64, 0.75
 _TALLY = np.dtype(
     [
@@ -40,6 +42,8 @@ _TALLY = np.dtype(
         ("listed", np.float64),  # The mass of the list, in units of the best codeword's.
         ("log_words", np.float64),  # The log of the mass of all words.
         ("bhattacharyya", np.float64),  # The channel's parameter, as this frame's LLRs show it.
+        ("odds", np.float64),  # The sum of the bits' odds of being wrong.
+        ("negligible", np.float64),  # Below these odds, a bound on the unvisited mass will do.
         ("log_share", np.float64),  # The log of the share of that mass that is not visited.
         ("log_density", np.float64),  # The log of the density of codewords in that share.
         ("log_beyond", np.float64),  # The log of the share that the algebraic decoder leaves.
@@ -83,34 +87,49 @@ class Candidates(NamedTuple):
     kept_patterns: Array
     """[places, words]"""
     lines: Array
-    """[3, n] float32 scratch."""
+    """[6, n] float32 scratch."""
     tags: Array
     """[n] random words; the XOR over a pattern is its fingerprint."""
     fingerprints: Array
     """An open hash set, with 0 in the free slots."""
+    slots: Array
+    """Those that are taken."""
 
     @stage
     def begin(self, channel: Array) -> None:
         """Start an empty list for the padded LLRs `channel`."""
-        logs = overlaps = broadcast(0.0)
         for j in range(0, len(channel), LANES):
             llr = load(channel, j)
             root = where(abs(llr) < _UNDERFLOW, exp(minimum(abs(llr), _UNDERFLOW) * -0.5), 0.0)
-            mass = root * root
             store(self.cost, j, abs(llr))
             store(self.root, j, root)
-            store(self.chance, j, mass / (1 + mass))
-            overlaps += 2 * root * (1 - load(self.chance, j))
             store_mask(self.hard, j, llr < 0)
-            logs += where(mass < 1e-3, mass - 0.5 * mass * maximum(mass, 1e-9), log(1 + mass))
-        self.weigh_words(sum_lanes(logs), sum_lanes(overlaps) / len(self.everywhere))
+        self._weigh_bits()
         tally = self.tally
         tally["best"], tally["log_beyond"] = math.inf, 0.0
         self.wanted.clear()
         self.kept.clear()
-        if tally["remembered"]:
-            self.fingerprints.fill(0)
-            tally["remembered"] = 0
+        for slot in self.slots[: tally["remembered"]]:
+            self.fingerprints[slot] = 0
+        tally["remembered"] = 0
+
+    @inline
+    def _weigh_bits(self) -> None:
+        logs = overlaps = odds = broadcast(0.0)
+        for start in range(0, len(self.root), _STRETCH):
+            excess = broadcast(0.0)  # The product of all 1 + mass, less 1.
+            for j in range(start, min(start + _STRETCH, len(self.root)), LANES):
+                root = load(self.root, j)
+                mass = root * root
+                chance = mass / (1 + mass)
+                store(self.chance, j, chance)
+                overlaps += 2 * root * (1 - chance)
+                odds += maximum(mass, math.exp(-_UNDERFLOW))
+                excess = excess * (1 + mass) + mass
+            series = excess - 0.5 * excess * maximum(excess, 1e-9)
+            logs += where(excess < 1e-3, series, log(1 + excess))
+        self.tally["odds"] = sum_lanes(odds)
+        self.weigh_words(sum_lanes(logs), sum_lanes(overlaps) / len(self.everywhere))
 
     @inline
     def weigh_words(self, log_words: float, bhattacharyya: float) -> None:
@@ -181,7 +200,7 @@ class Candidates(NamedTuple):
             self.best_pattern[i], flips[self.pattern[i]] = self.pattern[i], True
         tally["best"], tally["best_length"], tally["stale"] = cost, length, True
         tally["log_all"] = math.nan
-        tally["log_density"] = math.log(self.rivals.densest)
+        tally["log_density"] = self.rivals.log_densest
         tally["log_rivals"] = tally["log_beyond"] + tally["log_density"]
 
     @stage
@@ -197,7 +216,7 @@ class Candidates(NamedTuple):
             slot = (slot + 1) & len(self.fingerprints) - 1
         if cost < self.bound():
             if self.tally["remembered"] < _LOAD * len(self.fingerprints):
-                self.fingerprints[slot] = fingerprint
+                self.fingerprints[slot], self.slots[self.tally["remembered"]] = fingerprint, slot
                 self.tally["remembered"] += 1
             self.add(length, cost)
 
@@ -225,7 +244,7 @@ class Candidates(NamedTuple):
     @inline
     def weigh_all_rivals(self) -> None:
         """Bound the unvisited codewords by all that the best one is likely to have around it."""
-        if math.isnan(self.tally["log_all"]):
+        if math.isnan(self.tally["log_all"]) and not self._bound_will_do():
             self.note_rivals(self.rivals.among_all(self.chance, self.everywhere))
 
     @inline
@@ -246,9 +265,16 @@ class Candidates(NamedTuple):
         self, pivots: Array, free: Array, costs: Array, reach: float, order: int
     ) -> None:
         """Find the density among the words that a search has left; see `Rivals.beyond`."""
-        if self.tally["stale"] and self.tally["log_share"] > -math.inf:
-            density = self.rivals.beyond(self.chance, pivots, free, costs, reach, order)
-            self.tally["log_density"], self.tally["stale"] = math.log(density), False
+        tally = self.tally
+        if tally["stale"] and tally["log_share"] > -math.inf:
+            tally["log_density"] = self.rivals.log_densest
+            if not self._bound_will_do():
+                density = self.rivals.beyond(self.chance, pivots, free, costs, reach, order)
+                tally["log_density"], tally["stale"] = math.log(density), False
+
+    @inline
+    def _bound_will_do(self) -> bool:
+        return self.tally["negligible"] > 0 and self.settled(self.tally["negligible"])
 
     @inline
     def log_mean(self) -> float:
@@ -296,9 +322,10 @@ def new_candidates(
         wanted=new_leaders(wanted),
         kept=new_leaders(kept),
         kept_patterns=np.zeros((kept, matrix.shape[1]), np.uint64),
-        lines=zeros(3, n_bits),
+        lines=zeros(6, n_bits),
         tags=_tags(n_bits),
         fingerprints=np.zeros(slots, np.int64),
+        slots=np.empty(slots, np.uint32),
     )
 
 

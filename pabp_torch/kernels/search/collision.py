@@ -24,6 +24,7 @@ _LEVELS = 256
 _TAIL_LEVELS = 32
 _MATCHES_PER_ENTRY = 8
 _BATCH = 256
+_RECENT, _SCRAMBLER = 256, np.uint64(0x2545F4914F6CDD1D)
 _ENTRY = np.dtype([("head", np.uint64), ("cost", np.float32), ("chain", np.int32)])
 _ORIGIN = np.dtype([("parent", np.uint32), ("next_event", np.uint32)])
 
@@ -38,6 +39,8 @@ class Collisions(NamedTuple):
     """[2^window] the last entry with each value of the window, or -1."""
     pairs: Array
     """[2, _BATCH] entries that meet the window together."""
+    recent: Array
+    """[_RECENT] hashes of the patterns that were scored: each comes up once for every split."""
     counts: Array
     tail: Array
 
@@ -47,6 +50,7 @@ class Collisions(NamedTuple):
 
         Returns a cost below which no pattern of free events was left out.
         """
+        self.recent.fill(0)
         if len(basis.positions) - len(basis.pivots) <= math.log2(size):
             self._try_all(basis, found, size)
             return math.inf
@@ -93,7 +97,9 @@ class Collisions(NamedTuple):
             shift = int(cost / step)
             for level in range(_LEVELS + levels - 1 & -LANES, _LEVELS + shift - LANES, -LANES):
                 store(counts, level, load(counts, level) + load(counts, level - shift))
-            while levels > 0 and counts[_LEVELS + levels - 1] > size:
+            while counts[_LEVELS + levels - LANES] > size:
+                levels -= LANES
+            while counts[_LEVELS + levels - 1] > size:
                 levels -= 1
         return levels * step
 
@@ -122,7 +128,7 @@ class Collisions(NamedTuple):
         mask, syndrome = np.uint64(len(boxes) - 1), basis.syndrome[0]
         plausible = _plausible_price(basis, found, window)
         budget = _MATCHES_PER_ENTRY * max(count, len(boxes))
-        owners, partners = self.pairs[0], self.pairs[1]
+        owners, partners, bound = self.pairs[0], self.pairs[1], found.bound()
         for start in range(0, count, _BATCH):
             # Queueing the pairs, without a branch, lets the cache misses overlap.
             waiting = 0
@@ -141,15 +147,16 @@ class Collisions(NamedTuple):
                     entry, partner = entries[own], entries[other]
                     price = basis.price(entry["head"] ^ partner["head"] ^ syndrome, 0)
                     cost = entry["cost"] + partner["cost"]
-                    if price <= min(plausible, found.bound() - cost):
+                    if price <= min(plausible, bound - cost):
                         self._score(basis, found, int64(own), int64(other), cost)
+                        bound = found.bound()
                     owners[waiting], partners[waiting] = own, partner["chain"]
                     waiting += partner["chain"] >= 0
         return True
 
     @stage
     def _score(self, basis: Basis, found: Events, own: int, other: int, cost: float) -> None:
-        length = 0
+        length, digest = 0, _SCRAMBLER
         while own or other:
             # Both chains run from their dearest event down, so a shared one shows up at once.
             event, other_event = self.origins[own]["next_event"], self.origins[other]["next_event"]
@@ -159,6 +166,11 @@ class Collisions(NamedTuple):
                 own, other, event = other, own, other_event
             found.pattern[length] = basis.positions[event - 1]
             own, length = int64(self.origins[own]["parent"]), length + 1
+            digest = (digest + np.uint64(event)) * _SCRAMBLER
+        slot = int64(digest) >> 48 & _RECENT - 1
+        if self.recent[slot] == digest:
+            return
+        self.recent[slot] = digest
         length = basis.complete(found, length, cost)
         if length >= 0:
             found.take(length)
@@ -172,14 +184,17 @@ class Collisions(NamedTuple):
         tail, step = self.tail, REACH * limit / (_TAIL_LEVELS - 0.5)
         tail[:_TAIL_LEVELS].fill(1)
         tail[_TAIL_LEVELS:].fill(0)
+        alone = 0.0  # The probability of an event that is out of reach by itself.
         for event in range(free):
             cost, chance = basis.costs[event], found.chance[basis.positions[event]]
-            listed = cost < (REACH * limit if singles else limit)
-            shift = int(cost / step + 0.5) if listed else _TAIL_LEVELS
+            if cost >= (REACH * limit if singles else limit):
+                alone = alone * (1 - chance) + chance
+                continue
+            shift = int(cost / step + 0.5)
             for level in range(2 * _TAIL_LEVELS - LANES, _TAIL_LEVELS - 1, -LANES):
                 before = load(tail, level)
                 store(tail, level, before + chance * (load(tail, level - shift) - before))
-        return tail[-1]
+        return alone + (1 - alone) * tail[-1]
 
 
 def new_collisions(size: int) -> Collisions:
@@ -191,6 +206,7 @@ def new_collisions(size: int) -> Collisions:
         origins=origins,
         boxes=np.empty(1 << _widest(size), np.int32),
         pairs=np.zeros((2, _BATCH), np.int32),
+        recent=np.zeros(_RECENT, np.uint64),
         counts=np.zeros(2 * _LEVELS, np.int32),
         tail=np.zeros(2 * _TAIL_LEVELS, np.float32),
     )

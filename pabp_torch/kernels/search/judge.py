@@ -36,9 +36,11 @@ class Searcher(NamedTuple):
         if is_codeword(frame):
             found.add_once(0, 0.0)
             return may_skip
+        tolerance = self.strategy.first_tolerance(found)
+        found.tally["negligible"] = 0.0 if self.listing.soft else tolerance
         if not algebra.corrector.field_bits:
             return False
-        found.tally["log_beyond"] = algebra.log_beyond_radius(channel)
+        found.tally["log_beyond"] = algebra.log_beyond_odds(found.tally["odds"])
         erased = algebra.erasures(channel)
         if algebra.correct(channel, self.word, erased):
             final = algebra.has_last_word(channel, erased)
@@ -48,7 +50,7 @@ class Searcher(NamedTuple):
                 return True
         if erased and algebra.correct(channel, self.word, 0):
             self._list_word(channel, algebra.rarity)
-        return may_skip and self.strategy.settles(self.found)
+        return may_skip and found.settled(tolerance)
 
     @stage
     def after_elimination(self, frame: Frame, iteration: int) -> bool:
@@ -102,8 +104,9 @@ class Searcher(NamedTuple):
     def _list_word(self, channel: Array, rarity: float) -> None:
         found, word, length = self.found, self.word, 0
         for j in range(len(word)):
-            found.pattern[length] = j
-            length += word[j] != (channel[j] < 0)
+            if word[j] != (channel[j] < 0):
+                found.pattern[length] = j
+                length += 1
         cost, best = found.cost_of(length), found.tally["best"]
         if cost > rarity:
             cost, _ = self.algebra.price(word, channel, rarity)

@@ -33,9 +33,15 @@ class Listing(NamedTuple):
     """[frames, places] float64: theirs, or infinity."""
     decisive: bool
     """The soft output has the signs of the best codeword, also where a bit's posterior has not."""
+    soft: bool
+    """Without it, only the decisions are read: the output is ±1, and the confidence 1."""
 
     @stage
     def write(self, index: int, found: Candidates, channel: Array, llr: Array) -> None:
+        if not self.soft:
+            self.log_confidence[index] = 0.0
+            _signs(found, channel, llr)
+            return
         tally, rest = found.tally, self.rest[index]
         found.weigh_all_rivals()
         self.log_confidence[index] = -np.logaddexp(math.log(tally["listed"]), found.log_unvisited())
@@ -52,9 +58,20 @@ class Listing(NamedTuple):
                 copy(self.patterns[index, place], found.kept_patterns[place])
 
 
-def new_listing(frames: int, places: int, words: int, *, decisive: bool) -> Listing:
+def new_listing(
+    frames: int, places: int, words: int, *, decisive: bool, soft: bool = True
+) -> Listing:
     patterns, costs = np.zeros((frames, places, words), np.uint64), np.empty((frames, places))
-    return Listing(np.empty(frames), np.empty((frames, 3)), patterns, costs, decisive)
+    return Listing(np.empty(frames), np.empty((frames, 3)), patterns, costs, decisive, soft)
+
+
+@inline
+def _signs(found: Candidates, channel: Array, llr: Array) -> None:
+    """The best codeword, as ±1."""
+    for j in range(0, len(llr), LANES):
+        store(llr, j, where(load(channel, j) < 0, -1.0, 1.0))
+    for position in found.best_pattern[: found.tally["best_length"]]:
+        llr[position] = -llr[position]
 
 
 @inline
@@ -65,19 +82,25 @@ def _soft_output(
     log_total = np.logaddexp(math.log(listed), rest[0])
     scale, log_rest = math.exp(-log_total), rest[0] - log_total
     differ, agree, side = found.lines[0], found.lines[1], found.lines[2]
+    near_odds, far_odds, ratio = found.lines[3], found.lines[4], found.lines[5]
     for j in range(len(found.rivals.flips)):
         differ[j], agree[j] = scale * found.differing[j], scale * (listed - found.differing[j])
-        side[j] = -1 if found.rivals.flips[j] != (channel[j] < 0) else 1
+    _signs(found, channel, side)
 
-    rest_mass = math.exp(log_rest)
+    # Short loops overlap better.
     for j in range(0, len(llr), LANES):
         support = load(side, j) * load(channel, j)
-        near, far = exp(clamp(tilt - support, _RANGE + 10)), exp(clamp(far_tilt - support, _RANGE))
+        store(near_odds, j, exp(clamp(tilt - support, _RANGE + 10)))
+        store(far_odds, j, exp(clamp(far_tilt - support, _RANGE)))
+    rest_mass = math.exp(log_rest)
+    for j in range(0, len(llr), LANES):
+        near, far = load(near_odds, j), load(far_odds, j)
         share = maximum(near / (1 + near), 0.5 * far / (1 + far))
         agreeing = maximum(load(agree, j) + rest_mass * (1 - share), _NOTHING)
+        against = where(load(differ, j) > _NOTHING, load(differ, j) + rest_mass * share, share)
+        store(ratio, j, agreeing / against)
+    for j in range(0, len(llr), LANES):
         # Without a listed rival the rest decides, and only its logarithm has the range for that.
-        rival = load(differ, j) > _NOTHING
-        beyond = maximum(support - far_tilt - _RANGE, 0.0) - log_rest
-        against = where(rival, load(differ, j) + rest_mass * share, share)
-        support = log(agreeing / against) + where(rival, 0.0, beyond)
+        beyond = maximum(load(side, j) * load(channel, j) - far_tilt - _RANGE, 0.0) - log_rest
+        support = log(load(ratio, j)) + where(load(differ, j) > _NOTHING, 0.0, beyond)
         store(llr, j, load(side, j) * (maximum(support, LEAST_LLR) if decisive else support))

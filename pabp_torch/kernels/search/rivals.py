@@ -9,6 +9,7 @@ Densities are in units of 2^-M. A distribution of distances lies along the lanes
 also holds all greater distances.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -40,12 +41,13 @@ class Rivals(NamedTuple):
     densities: Array
     """[WEIGHTS + FREE_WEIGHTS] float64, by distance."""
     densest: float
+    log_densest: float
     flips: Array
     """[n] bool: the bits that the best codeword flips."""
     distances: Array
     """[WEIGHTS] scratch."""
     tail: Array
-    """[levels + 1, FREE_WEIGHTS] the distances of the free patterns that reach each level."""
+    """[(levels + 1) FREE_WEIGHTS] the distances of the free patterns that reach each level."""
 
     @stage
     def among_all(self, chance: Array, positions: Array) -> tuple[float, float]:
@@ -71,16 +73,13 @@ class Rivals(NamedTuple):
             some = _mix(some, some + none, p, flipped)
             none = _mix(none, broadcast(0.0), p, flipped)
             bit -= 1
-        tail = self.tail
-        store(tail[0], 0, none + some)
-        for level in range(1, levels + 1):
-            store(tail[level], 0, some)
+        tail, top = self.tail, levels * LANES
+        store(tail, 0, none + some)
+        for level in range(LANES, top + 1, LANES):
+            store(tail, level, some)
         while bit >= 0:
-            p, flipped = chance[free[bit]], self.flips[free[bit]]
             shift = int(costs[bit] / step + 0.5) if reach > 0 else 1
-            for level in range(levels, -1, -1):
-                paid = load(tail[max(level - shift, 0)], 0)
-                store(tail[level], 0, _mix(load(tail[level], 0), paid, p, flipped))
+            _take_in(tail, top, shift * LANES, chance[free[bit]], self.flips[free[bit]])
             bit -= 1
 
         self._spread(chance, pivots)
@@ -89,8 +88,8 @@ class Rivals(NamedTuple):
             density = self._weigh(weight)
             if weight == FREE_WEIGHTS - 1:
                 density = max(density, 1.0)
-            codewords += tail[levels, weight] * density
-            words += tail[levels, weight]
+            codewords += tail[top + weight] * density
+            words += tail[top + weight]
         return codewords / words
 
     @inline
@@ -101,7 +100,7 @@ class Rivals(NamedTuple):
         for position in positions:
             right, wrong = float32(1) - chance[position], chance[position]
             same, other = (wrong, right) if self.flips[position] else (right, wrong)
-            d = same * d + other * _further(c, d)
+            d = where(lane_numbers() == LANES - 1, 1.0, same) * d + other * shift_lanes(c, d)
             c = same * c + other * shift_lanes(b, c)
             b = same * b + other * shift_lanes(a, b)
             a = same * a + other * shift_lanes(zero, a)
@@ -121,21 +120,32 @@ class Rivals(NamedTuple):
 
 
 def new_rivals(densities: Array, n_bits: int, order: int) -> Rivals:
-    tail = zeros(max(_LEVELS, order + 1) + 1, FREE_WEIGHTS)
-    return Rivals(densities, densities.max(), np.zeros(n_bits, np.bool_), zeros(WEIGHTS), tail)
+    tail, densest = zeros((max(_LEVELS, order + 1) + 1) * FREE_WEIGHTS), densities.max()
+    flips = np.zeros(n_bits, np.bool_)
+    return Rivals(densities, densest, math.log(densest), flips, zeros(WEIGHTS), tail)
 
 
 @inline
-def _further(lower: Lanes, last: Lanes) -> Lanes:
-    """The `last` lanes of a distribution, at one more distance."""
-    return shift_lanes(lower, last) + where(lane_numbers() == LANES - 1, last, 0.0)
+def _take_in(tail: Array, top: int, shift: int, chance: float, flipped: bool) -> None:
+    """Update the levels up to `top` for a bit that costs `shift`; both are places in `tail`."""
+    level, whole = top, load(tail, 0)
+    while level > shift:
+        store(tail, level, _mix(load(tail, level), load(tail, level - shift), chance, flipped))
+        level -= LANES
+    while level >= 0:
+        store(tail, level, _mix(load(tail, level), whole, chance, flipped))
+        level -= LANES
+
+
+@inline
+def _further(distances: Lanes) -> Lanes:
+    """The same distribution, at one more distance."""
+    last = where(lane_numbers() == LANES - 1, distances, 0.0)
+    return shift_lanes(broadcast(0.0), distances) + last
 
 
 @inline
 def _mix(right: Lanes, wrong: Lanes, chance: float, flipped: bool) -> Lanes:
     """Take in one more bit, from the distances so far if it is `right` and if it is `wrong`."""
-    if flipped:
-        right = _further(broadcast(0.0), right)
-    else:
-        wrong = _further(broadcast(0.0), wrong)
-    return (float32(1) - chance) * right + chance * wrong
+    right, wrong = (float32(1) - chance) * right, chance * wrong
+    return _further(right) + wrong if flipped else right + _further(wrong)

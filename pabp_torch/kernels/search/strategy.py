@@ -54,10 +54,14 @@ class Strategy(NamedTuple):
 
     @inline
     def settles(self, found: Candidates) -> bool:
-        """By the tolerance for a frame that has had little work."""
+        return found.settled(self.first_tolerance(found))
+
+    @inline
+    def first_tolerance(self, found: Candidates) -> float:
+        """That for a frame that has had little work. No later one is lower."""
         noise, (clean, power) = found.tally["bhattacharyya"], self.clean
         strictness = 1.0 if noise >= clean else max((noise / clean) ** power, STRICTEST)
-        return found.settled(strictness * self.tolerance)
+        return strictness * self.tolerance
 
 
 @inline
