@@ -1,4 +1,4 @@
-# The FEC of AO-40, which the FUNcube satellites use too; docs/links.md explains the keys
+# The FEC of AO-40, which the FUNcube satellites use too; see docs/guide/link-format.md
 name: ao40
 code: {name: ccsds255_223, basis: polynomial}
 modulation: bpsk

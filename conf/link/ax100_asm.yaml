@@ -1,4 +1,4 @@
-# GomSpace's NanoCom AX100 in its ASM and Golay mode; docs/links.md explains the keys
+# GomSpace's NanoCom AX100 in its ASM and Golay mode; see docs/guide/link-format.md
 name: ax100_asm
 code: {name: ccsds255_223, basis: polynomial}
 modulation: bpsk

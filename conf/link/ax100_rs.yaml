@@ -1,4 +1,4 @@
-# GomSpace's NanoCom AX100 in its Reed-Solomon mode; docs/links.md explains the keys
+# GomSpace's NanoCom AX100 in its Reed-Solomon mode; see docs/guide/link-format.md
 name: ax100_rs
 code: {name: ccsds255_223, basis: polynomial}
 modulation: bpsk

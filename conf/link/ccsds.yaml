@@ -1,4 +1,4 @@
-# CCSDS telemetry with the Reed-Solomon code alone (CCSDS 131.0-B); docs/links.md explains the keys
+# CCSDS telemetry with the Reed-Solomon code alone (CCSDS 131.0-B); see docs/guide/link-format.md
 name: ccsds
 code: {name: ccsds255_223, basis: dual}
 modulation: bpsk  # qpsk also tries each rotation and mirror of I and Q

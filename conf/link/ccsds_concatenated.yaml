@@ -1,4 +1,4 @@
-# CCSDS telemetry with the Reed-Solomon and the convolutional code; docs/links.md explains the keys
+# CCSDS telemetry with the Reed-Solomon and the convolutional code; see docs/guide/link-format.md
 name: ccsds_concatenated
 code: {name: ccsds255_223, basis: dual}
 modulation: qpsk  # That covers BPSK, with the symbols of a pair in either order and of either sign

@@ -1,4 +1,4 @@
-# The images of Meteor-M at 72,000 QPSK symbols a second; docs/links.md explains the keys
+# The images of Meteor-M at 72,000 QPSK symbols a second; see docs/guide/link-format.md
 name: meteor_lrpt
 code: {name: ccsds255_223, basis: polynomial}
 modulation: qpsk

@@ -1,4 +1,4 @@
-# The Unified SPUTNIX Protocol; docs/links.md explains the keys
+# The Unified SPUTNIX Protocol; see docs/guide/link-format.md
 name: usp
 code: {name: ccsds255_223, basis: dual}
 modulation: bpsk

@@ -36,7 +36,7 @@ class Symbols(NamedTuple):
 
 
 class Inner:
-    """`differential` is NRZ-M before the encoder. docs/links.md explains the other arguments."""
+    """`differential` is NRZ-M before the encoder. For the rest, see docs/guide/link-format.md."""
 
     def __init__(
         self,

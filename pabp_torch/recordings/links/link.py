@@ -31,7 +31,7 @@ class Link:
     """A sync word, perhaps a length field, and a *block* of interleaved codewords.
 
     A *size* is the number of a frame's bits. Below the full size, the codewords are shortened.
-    With an inner code, `code` is the outer one. docs/links.md explains the arguments.
+    With an inner code, `code` is the outer one. docs/guide/link-format.md explains the arguments.
     """
 
     config: Mapping[str, Any]
