@@ -8,14 +8,13 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from pabp_torch import codes
-from pabp_torch._conf import config_names
 from pabp_torch._paths import user_path
 from pabp_torch.cli.app import DEFAULT_ROOT, overrides
 from pabp_torch.cli.sources import FROM_PRESET, presets_masked
 from pabp_torch.cli.targets import build_target
 from pabp_torch.codes.catalog import arranged
 from pabp_torch.decoders import Decoder, get_decoder
-from pabp_torch.decoders.catalog import preset
+from pabp_torch.decoders.catalog import list_decoders, preset
 from pabp_torch.simulation.foreign import ForeignChannel, ForeignDecoder
 
 
@@ -53,7 +52,7 @@ def build_decoder(config: Any, code: codes.Code, compose: Callable[[], DictConfi
     """
     options = _options(config, "decoder")
     name = options.get("name")
-    is_plain = name in config_names("decoder") and options == preset(str(name))
+    is_plain = name in list_decoders() and options == preset(str(name))
     if is_plain and not any("decoder." in each for each in overrides()):
         return get_decoder(str(name), code)  # Composing takes a third of a second.
     kind = options.pop("type", None)

@@ -42,9 +42,11 @@ class FileConfigSource(file_config_source.FileConfigSource):
         if not path.is_file():
             return super().load_config(config_path)
         text, group = _read(path), config_path.partition("/")[0]
-        if group == "decoder" and Path(self.path).samefile(CONF_DIR):
+        name = config_path.partition("/")[2].removesuffix(".yaml")
+        is_ours = name.startswith("shared/") or name in catalog.list_decoders()
+        if group == "decoder" and is_ours and Path(self.path).samefile(CONF_DIR):
             # As the library reads it. That also spares Hydra the files that it includes.
-            values = catalog.read(config_path.partition("/")[2].removesuffix(".yaml"))
+            values = catalog.read(name)
             config: Any = OmegaConf.create(_masked(values) if _MASKING.get() else values)
         else:
             config = copy.deepcopy(_parsed(text, str(path)))  # Hydra changes what it gets.

@@ -5,6 +5,7 @@ as Hydra reads it.
 """
 
 import functools
+import re
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ _REDUCING = ("AdaptiveBP", "SearchingBP", "OrderedStatistics", "MaximumLikelihoo
 
 
 def preset(name: str) -> dict[str, Any]:
-    names = config_names("decoder")
+    names = _preset_names()
     if name not in names:
         raise ValueError(f"There is no decoder {name!r}; the decoders are {', '.join(names)}.")
     return read(name)
@@ -49,7 +50,19 @@ def list_decoders(code: Code | None = None) -> list[str]:
     """
     if not isinstance(code, Code | None):
         raise ValueError(f"list_decoders needs a code, such as get_code('rs31_25'), not {code!r}.")
-    return [x for x in config_names("decoder") if code is None or preset_class(x).fits(code)]
+    return [x for x in _preset_names() if code is None or preset_class(x).fits(code)]
+
+
+@functools.cache
+def _preset_names() -> tuple[str, ...]:
+    """In a checkout the folder may also hold a user's configs, which name a preset or a target."""
+
+    def is_preset(name: str) -> bool:
+        text = (CONF_DIR / "decoder" / f"{name}.yaml").read_text("utf-8", errors="replace")
+        is_named = re.search(rf"^name: *{re.escape(name)}\s", f"{text}\n", re.MULTILINE)
+        return bool(is_named) and "_target_" not in text
+
+    return tuple(filter(is_preset, config_names("decoder")))
 
 
 def summary(name: str) -> str:

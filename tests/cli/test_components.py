@@ -1,9 +1,14 @@
+import shutil
+from pathlib import Path
+
 import pytest
 from omegaconf import OmegaConf
 
 import pabp_torch as pabp
 from pabp_torch._conf import CONF_DIR, config_names
 from pabp_torch.cli.components import build_code
+from pabp_torch.decoders import catalog
+from tests.sweeps import run
 
 GENERIC = {"rs", "bch", "file", "product"}
 
@@ -49,3 +54,20 @@ def test_a_tilde_before_no_users_name_is_text(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "~draft.txt").write_text("1 1 0\n0 1 1\n")
     assert build_code(config("file", "path=~draft.txt")).k_bits == 1
+
+
+def test_a_users_configs_among_the_presets_are_taken_as_written(
+    in_empty_folder, no_figure, monkeypatch
+):
+    folder = shutil.copytree(CONF_DIR, Path("checkout").resolve())
+    for module in ("_conf", "decoders.catalog", "cli.sources", "cli.app"):
+        monkeypatch.setattr(f"pabp_torch.{module}.CONF_DIR", folder)
+    monkeypatch.setattr(catalog, "_preset_names", catalog._preset_names.__wrapped__)
+    copy = (folder / "decoder/abp_layered.yaml").read_text().replace("damping: 0.2", "damping: 0.3")
+    (folder / "decoder/mine.yaml").write_text(copy)
+    (folder / "decoder/net.yaml").write_text("name: net\n_target_: tests.sweeps.Guesser\n")
+    assert {"mine", "net"}.isdisjoint(pabp.list_decoders(pabp.get_code("rs15_11")))
+    for name, expected in (("mine", 'damping": 0.3'), ("net", "Guesser")):
+        keys = "code=rs15_11", "ebn0_db=4", "max_frames=8", f"output_dir={name}"
+        run("sweep", f"decoder={name}", *keys)
+        assert expected in Path(name, "state.json").read_text()
