@@ -25,10 +25,10 @@ COMPILING = tuple(
         *("operator", "gradients", "module"),
     )
 )
-# The others begin with what needs no kernel. The long files follow, so that all end together.
+# The others begin with what needs few kernels. The long files follow, so all end together.
 EARLY = (
-    *("gpu/test_compiling", "codes/", "files/", "analysis/", "kernels/", "test_typing"),
-    *("gpu/test_compiled_code", "cli/test_sweep_processes", "cli/", "api/"),
+    *("gpu/test_compiling", "gpu/test_gradients", "gpu/test_memory", "files/", "kernels/"),
+    *("test_typing", "cli/test_sweep_processes", "gpu/test_compiled_code", "cli/", "api/"),
     *("test_manual", "test_examples", "test_notebook", "gpu/"),
 )
 
