@@ -1,6 +1,5 @@
 """The Hydra entry point of every command: configs, help, logging and errors."""
 
-import contextlib
 import functools
 import logging
 import os
@@ -8,12 +7,11 @@ import re
 import sys
 import textwrap
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import hydra
 import yaml
-from hydra._internal.hydra import Hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from hydra.types import RunMode
@@ -35,7 +33,6 @@ _USER_ERRORS = (
     yaml.YAMLError,
 )
 _FULL_ERROR = "HYDRA_FULL_ERROR"
-_MAY_SET_MODE = re.compile(r"\b(mode|searchpath)['\" ]*:")
 _NO_RANGE = "code.ebn0_db is the range of a sweep, and has no effect on this command."
 
 
@@ -73,8 +70,7 @@ def run(task: Callable[[DictConfig], object], config_name: str) -> None:
     )
     os.environ[_FULL_ERROR] = "1"  # Hydra then raises errors and leaves the printing to us.
     try:
-        with _composing_once(sys.argv[1:]):
-            sources.with_any_code(hydra.main(str(CONF_DIR), config_name, version_base="1.3")(job))
+        sources.with_any_code(hydra.main(str(CONF_DIR), config_name, version_base="1.3")(job))
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         sys.exit(130)
@@ -89,20 +85,6 @@ def run(task: Callable[[DictConfig], object], config_name: str) -> None:
     finally:
         if not wants_traceback:
             del os.environ[_FULL_ERROR]
-
-
-@contextlib.contextmanager
-def _composing_once(texts: list[str]) -> Iterator[None]:
-    """Hydra first composes the whole config only to read hydra.mode. Not where nothing sets it."""
-    get_mode = Hydra.get_mode
-    only_ours = not any("hydra" in x or (x.startswith("-") and x != "-m") for x in texts)
-    files = (x.read_text("utf-8", "replace") for x in CONF_DIR.rglob("*.yaml") if x.is_file())
-    if only_ours and not any(_MAY_SET_MODE.search(text.replace("\0", "")) for text in files):
-        Hydra.get_mode = lambda *_, **__: None  # type: ignore[method-assign]
-    try:
-        yield
-    finally:
-        Hydra.get_mode = get_mode  # type: ignore[method-assign]
 
 
 def is_multirun() -> bool:

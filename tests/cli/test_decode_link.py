@@ -2,6 +2,7 @@ import binascii
 import csv
 import os
 import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -165,7 +166,7 @@ def coded(frames, pair=(79, -109), nrz_m=False, **layout):
             "link=ccsds_concatenated",
             200,
             lambda frames: coded(frames, nrz_m=True, depth=2, basis="polynomial"),
-            "link.scrambler=[1] interleave=2 link.frame_bytes=200 code.basis=polynomial",
+            "'link.scrambler=[1]' interleave=2 link.frame_bytes=200 code.basis=polynomial",
         ),
         (
             "link=ccsds_concatenated link.modulation=bpsk",
@@ -177,13 +178,13 @@ def coded(frames, pair=(79, -109), nrz_m=False, **layout):
             "link=usp",
             48,
             lambda frames: np.concatenate([send.usp(x, pair=(109, -79)) for x in frames]),
-            "link.inner.polynomials=[109,79]",
+            "'link.inner.polynomials=[109,79]'",
         ),
         (
             "link=ccsds decoder=bm",
             446,
             lambda frames: np.concatenate([[0], *(send.ccsds(x, 2) for x in frames)]).cumsum() % 2,
-            "link.scrambler=[1] interleave=2",
+            "'link.scrambler=[1]' interleave=2",
         ),
     ],
 )
@@ -192,5 +193,5 @@ def test_the_summary_names_keys_that_work(run, link, size, transmit, advice):
     (30 * send.received(transmit(frames), 8, RNG)).astype(np.int8).tofile("pass.s")
     keys = *link.split(), "input=pass.s"
     assert f"some would with {advice}.\n" in run(*keys).err
-    run(*keys, *advice.split())
+    run(*keys, *shlex.split(advice))
     assert Path("out").read_bytes() == b"".join(frames)

@@ -6,6 +6,7 @@ import functools
 import heapq
 import itertools
 import math
+import shlex
 from collections.abc import Iterator, Sequence
 from operator import itemgetter
 from typing import Any
@@ -172,7 +173,7 @@ def hidden_variants(link: Link, sizes: Sequence[int]) -> Iterator[Variant]:
 def as_keys(variant: Variant) -> str:
     """As they are given on the command line."""
     words = (f"{key}={'null' if x is None else x}" for key, x in variant.items())
-    return " ".join(word.replace(" ", "").lower() for word in words)
+    return " ".join(shlex.quote(word.replace(" ", "").lower()) for word in words)
 
 
 def _sync_variants(link: Link) -> list[Variant]:
