@@ -28,7 +28,7 @@ html_theme = "furo"
 html_title = f"{project} {release}"
 html_show_copyright = html_copy_source = False
 html_static_path = ["_static"]
-html_css_files = ["tables.css"]
+html_css_files = ["manual.css"]
 
 PARTS = {"guide": "How to use it", "design": "How it works", "measured": "What we measured"}
 
