@@ -23,7 +23,7 @@ from pabp_torch.kernels.jit.simd import (
     where,
 )
 from pabp_torch.kernels.packed import get_bit
-from pabp_torch.kernels.rules import MinSum, Rule, SumProduct, join_other_lanes
+from pabp_torch.kernels.rules import MinSum, Rule, SumProduct
 
 MESSAGE, SLOPE, PULL, _INPUT, _STEEPNESS, _BEFORE, _PULL_BEFORE = range(7)
 LINES = 7
@@ -50,7 +50,7 @@ class SumProductAdjoint(NamedTuple):
             store(lines[_STEEPNESS], j, where(edges, 2 * one * (odds * one), 0.0))
             store(before, j, joined)
             joined *= load(inputs, j)
-        after, cap = join_other_lanes(rule, joined), 1 - 2 / (rule.odds_limit + 1)
+        after, cap = _other_lanes((joined, joined))[0], 1 - 2 / (rule.odds_limit + 1)
         for j in range(len(heard) - LANES, -1, -LANES):
             others = load(before, j) * after
             after *= load(inputs, j)
@@ -84,7 +84,7 @@ def _times(a: Dual, b: Dual) -> Dual:
 
 @inline
 def _other_lanes(own: Dual) -> Dual:
-    """As `join_other_lanes`."""
+    """In each lane, the product of the seven others."""
     neighbour = swap_neighbours(own[0]), swap_neighbours(own[1])
     pair = _times(own, neighbour)
     other_pair = swap_pairs(pair[0]), swap_pairs(pair[1])

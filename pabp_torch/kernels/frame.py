@@ -36,8 +36,10 @@ class Frame(NamedTuple):
     """[M] the pivot column of each row."""
     checks: Array
     """[M, words] the graph that messages pass on: `reduced`, or its degree-2 connection."""
+    urgent: Array
+    """[words] scratch of the elimination."""
     row_scratch: Array
-    """[2, M] int32."""
+    """[3, M] int32."""
     work: Array
     """[4] the work counters."""
     halt: Array
@@ -58,13 +60,21 @@ def new_frame(n_bits: int, matrix: Array, halt: Array) -> Frame:
         decision=np.zeros(words, np.uint64),
         earlier_decision=np.zeros(words, np.uint64),
         priority=zeros(n_bits, dtype=np.int32),
-        reduced=matrix.copy(),
+        reduced=_aligned_copy(matrix),
         pivots=np.full(rows, -1, np.int32),
-        checks=matrix.copy(),
-        row_scratch=zeros(2, rows, dtype=np.int32),
+        checks=_aligned_copy(matrix),
+        urgent=np.zeros(words, np.uint64),
+        row_scratch=zeros(3, rows, dtype=np.int32),
         work=np.zeros(4, np.int64),
         halt=halt,
     )
+
+
+def _aligned_copy(matrix: Array) -> Array:
+    """A row that straddles two cache lines is slow to store and load again."""
+    aligned = zeros(matrix.size, dtype=np.uint64)[: matrix.size].reshape(matrix.shape)
+    aligned[:] = matrix
+    return aligned
 
 
 @inline

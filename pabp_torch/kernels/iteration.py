@@ -155,8 +155,9 @@ def _store(output: Output, index: int, frame: Frame, iterations: int) -> None:
     output.iterations[index] = iterations
     copy(output.llr[index], frame.llr)
     copy(output.work[index], frame.work)
-    for j in range(frame.n_bits):
-        output.bits[index, j] = frame.llr[j] < 0
+    bits = output.bits[index]
+    for j in range(len(bits)):
+        bits[j] = frame.llr[j] < 0
     for later in range(max(iterations - 1, 0), output.history.shape[1]):
         copy(output.history[index, later], frame.llr)
     if output.pivots.shape[1]:

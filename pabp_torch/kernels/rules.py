@@ -3,6 +3,10 @@
 A rule has two currencies. A *belief* is an LLR in the form that is cheapest to add up. A *soft
 bit* is an LLR in the form that is cheapest to `join`, that is, to combine across a parity check.
 
+A *tally* is a bit's posterior while one check after another adds to it. It is a fraction of two
+beliefs and a scale. Only the fraction is added to, and it is *balanced* before it can overflow.
+A check *merges* the *factors* of its bits' fractions, and *replies* to each with the rest.
+
 A *summary* of a check's soft bits is two numbers from which any of its messages follows at once.
 The dynamic schedules need it, since they compare many messages and send one. Its *reach* grows
 with every change of an input, and that growth bounds how far the messages have moved.
@@ -12,7 +16,17 @@ import math
 from typing import NamedTuple
 
 from pabp_torch.kernels.jit.compiler import Array, inline, part
-from pabp_torch.kernels.jit.elementary import clamp, exp, larger, log, smaller
+from pabp_torch.kernels.jit.elementary import (
+    clamp,
+    exp,
+    exponent,
+    larger,
+    log,
+    log_ratio,
+    smaller,
+    split_exp,
+    with_exponent,
+)
 from pabp_torch.kernels.jit.simd import (
     LANES,
     Lanes,
@@ -36,8 +50,15 @@ _BELIEF_LIMIT = 85.0
 _SPILL_ABOVE = math.exp(50)
 # Far below the spacing of the soft bits, so that adding it changes nothing but an exact zero.
 _TINY = 1e-18
+_TALLY_LIMIT = 1e6
+# As powers of two: the larger part of a balanced fraction, and the most that the other is below it.
+_TOP, _GAP = 76, 101
+FRACTIONS, EXCHANGES = 6, 2
+"""A balanced tally can take so many unweighted messages, of up to 2^15; or so many of up to e^16,
+each in exchange for another."""
 
-Summary = tuple[Lanes, Lanes]
+Fraction = Summary = tuple[Lanes, Lanes]
+Tally = tuple[Lanes, Lanes, Lanes]
 
 
 @part
@@ -75,10 +96,6 @@ class SumProduct(NamedTuple):
         return larger(a, b) / smaller(a, b)
 
     @inline
-    def near_overflow(self, lowest: Lanes, highest: Lanes) -> bool:
-        return any_lane((lowest < 1 / _SPILL_ABOVE) | (highest > _SPILL_ABOVE))
-
-    @inline
     def soft_bit(self, belief: Lanes) -> Lanes:
         return 1 - 2 / (belief + 1)
 
@@ -101,6 +118,66 @@ class SumProduct(NamedTuple):
         return exp(clamp(weights * log(self._odds(soft_bit)), self.weighted_limit))
 
     @inline
+    def tally(self, llr: Lanes) -> Tally:
+        """The scale is the power of two that the fraction leaves out."""
+        zero, scale = split_exp(clamp(llr, _TALLY_LIMIT))
+        return zero, self.neutral(), scale
+
+    @inline
+    def balance(self, tally: Tally) -> Tally:
+        """The same tally exactly, with room for `FRACTIONS` or for `EXCHANGES`.
+
+        A fraction that leaves something out is so far from 1 that its soft bit stays ±1 meanwhile.
+        """
+        scale = tally[2] + exponent(tally[0]) - exponent(tally[1])
+        kept = clamp(scale, _GAP)
+        zero = with_exponent(tally[0], _TOP + minimum(kept, 0))
+        return zero, with_exponent(tally[1], _TOP - maximum(kept, 0)), scale - kept
+
+    @inline
+    def gain(self, start: Tally, end: Tally) -> Lanes:
+        """The LLR that has been added to a tally, whose `start` was not yet balanced."""
+        return log_ratio(end[0], end[1] * start[0], end[2] - start[2])
+
+    @inline
+    def without(self, tally: Tally, sent: Lanes) -> Fraction:
+        """What the bit says to the check that has `sent` it this message."""
+        return tally[0], tally[1] * sent
+
+    @inline
+    def exchange(self, tally: Tally, sent: Lanes, message: Fraction) -> Fraction:
+        """The tally's fraction with `message` in place of the one `sent`."""
+        return tally[0] * message[0], tally[1] * (message[1] * sent)
+
+    @inline
+    def factor(self, fraction: Fraction) -> Lanes:
+        """1 / the soft bit: the one division of an edge, since it also takes the bit out again."""
+        zero, one = fraction
+        return smaller((zero + one) / (zero - one), broadcast(1 / _TINY))
+
+    @inline
+    def no_factor(self) -> Lanes:
+        """What gets a `reply` of 0."""
+        return broadcast(0.0)
+
+    @inline
+    def merge(self, a: Summary, b: Summary) -> Summary:
+        """A factor takes part as a pair with `known_zero`. Only min-sum needs the second half."""
+        return a[0] * b[0], a[1]
+
+    @inline
+    def reply(self, merged: Summary, factor: Lanes) -> Lanes:
+        """The join of the soft bits of all `merged` factors but this one."""
+        return factor * (1 / merged[0])
+
+    @inline
+    def fraction(self, soft_bit: Lanes) -> Fraction:
+        """The unweighted `message`, not divided out."""
+        cap = 1 - 2 / (self.odds_limit + 1)
+        capped = smaller(maximum(soft_bit, -cap), broadcast(cap))
+        return 1 + capped, 1 - capped
+
+    @inline
     def answer(self, belief: Lanes, sent: Lanes) -> Lanes:
         """The soft bit of `belief` without the message `sent`. It is never 0, so it can divide."""
         return (belief - sent) / (belief + sent) + _TINY
@@ -109,7 +186,7 @@ class SumProduct(NamedTuple):
     def move(self, belief: Lanes, prior: float, extrinsic: float, change: Lanes) -> Lanes:
         """The `belief` of `prior` + `extrinsic`, after a `change` of the latter."""
         moved = belief * change
-        if self.near_overflow(moved, moved):
+        if any_lane((moved < 1 / _SPILL_ABOVE) | (moved > _SPILL_ABOVE)):
             return self.belief(prior + (extrinsic + self.llr(change)))
         return moved
 
@@ -158,7 +235,7 @@ class SumProduct(NamedTuple):
         """The `distance` of the message that the check would send now from the one `sent`."""
         if weight != 1:
             return self.distance(self.weighted(self.others(summary, own), weight), sent)
-        zero, one = self._fraction(summary, own)
+        zero, one = self._divided_out(summary, own)
         return self.distance(zero, one * sent)
 
     @inline
@@ -169,11 +246,11 @@ class SumProduct(NamedTuple):
         if weight != 1:
             message = self.weighted(self.others(summary, own), weight)
             return message, message / sent
-        zero, one = self._fraction(summary, own)
+        zero, one = self._divided_out(summary, own)
         return zero / one, zero / (one * sent)
 
     @inline
-    def _fraction(self, summary: Summary, own: Lanes) -> tuple[Lanes, Lanes]:
+    def _divided_out(self, summary: Summary, own: Lanes) -> tuple[Lanes, Lanes]:
         """The unweighted message as a fraction, which saves two divisions in a row."""
         zero, one, low = abs(own + summary[0]), abs(own - summary[0]), 1 / self.odds_limit
         return larger(zero, low * one), larger(one, low * zero)
@@ -216,10 +293,6 @@ class MinSum(NamedTuple):
         return abs(a - b)
 
     @inline
-    def near_overflow(self, lowest: Lanes, highest: Lanes) -> bool:
-        return False
-
-    @inline
     def soft_bit(self, belief: Lanes) -> Lanes:
         return belief
 
@@ -241,6 +314,48 @@ class MinSum(NamedTuple):
         return weights * soft_bit
 
     @inline
+    def tally(self, llr: Lanes) -> Tally:
+        """The gain stands apart from `llr`, which may be so large as to swallow it."""
+        return self.neutral(), -llr, broadcast(0)
+
+    @inline
+    def balance(self, tally: Tally) -> Tally:
+        return tally
+
+    @inline
+    def gain(self, start: Tally, end: Tally) -> Lanes:
+        return end[0]
+
+    @inline
+    def without(self, tally: Tally, sent: Lanes) -> Fraction:
+        return tally[0] - tally[1], sent
+
+    @inline
+    def exchange(self, tally: Tally, sent: Lanes, message: Fraction) -> Fraction:
+        return tally[0] + (message[0] - message[1] - sent), tally[1]
+
+    @inline
+    def factor(self, fraction: Fraction) -> Lanes:
+        return fraction[0] - fraction[1]
+
+    @inline
+    def no_factor(self) -> Lanes:
+        return broadcast(math.inf)
+
+    @inline
+    def merge(self, a: Summary, b: Summary) -> Summary:
+        second = minimum(minimum(a[1], b[1]), maximum(abs(a[0]), abs(b[0])))
+        return self.join(a[0], b[0]), second
+
+    @inline
+    def reply(self, merged: Summary, factor: Lanes) -> Lanes:
+        return where(factor < math.inf, self.others(merged, factor), 0.0)
+
+    @inline
+    def fraction(self, soft_bit: Lanes) -> Fraction:
+        return soft_bit, self.neutral()
+
+    @inline
     def answer(self, belief: Lanes, sent: Lanes) -> Lanes:
         return belief - sent
 
@@ -251,11 +366,10 @@ class MinSum(NamedTuple):
     @inline
     def summarize(self, soft_bits: Array, count: int) -> Summary:
         """The join of all, and the magnitude that it would have without the weakest."""
-        joined = second = self.known_zero()
-        for soft_bit in soft_bits[:count]:
-            second = minimum(second, maximum(abs(joined), abs(soft_bit)))
-            joined = self.join(joined, broadcast(soft_bit))
-        return joined, second
+        summary = self.known_zero(), self.known_zero()
+        for j in range(0, count, LANES):
+            summary = self.merge(summary, (load(soft_bits, j), self.known_zero()))
+        return merge_lanes(self, summary)
 
     @inline
     def reach(self, summary: Summary) -> Lanes:
@@ -295,10 +409,8 @@ Rule = SumProduct | MinSum
 
 
 @inline
-def join_other_lanes(rule: Rule, own: Lanes) -> Lanes:
-    """In each lane, the join of the seven other lanes."""
-    neighbour = swap_neighbours(own)
-    pair = rule.join(own, neighbour)
-    other_pair = swap_pairs(pair)
-    other_half = swap_halves(rule.join(pair, other_pair))
-    return rule.join(rule.join(neighbour, other_pair), other_half)
+def merge_lanes(rule: Rule, own: Summary) -> Summary:
+    """In each lane, the `merge` of all eight."""
+    own = rule.merge(own, (swap_neighbours(own[0]), swap_neighbours(own[1])))
+    own = rule.merge(own, (swap_pairs(own[0]), swap_pairs(own[1])))
+    return rule.merge(own, (swap_halves(own[0]), swap_halves(own[1])))

@@ -1,7 +1,8 @@
 """Which bits become pivots: the least reliable, perturbed as in SubAlg-1 of the paper.
 
 Nothing is sorted. The bits of a non-negative float, read as an integer, order as the float does,
-and the chosen columns are moved ahead of all others by making their priorities negative.
+and the chosen columns are moved ahead of all others by making their priorities negative. That also
+speeds the elimination, so it is done even without a perturbation.
 """
 
 from typing import NamedTuple
@@ -22,6 +23,7 @@ from pabp_torch.kernels.jit.simd import (
     maximum,
     minimum,
     store,
+    total,
     trailing_zeros,
     where,
 )
@@ -44,14 +46,14 @@ class Selection(NamedTuple):
         by_reliability(frame.priority, frame.llr)
         if iteration == 0:
             copy(frame.priority[: len(ranks)], ranks)
+        rows = len(frame.pivots)
+        _promote_least_reliable(frame.priority, rows - self.rho)
         if self.rho == 0:
             return
         flipped = frame.earlier_decision
         for word in range(len(flipped)):
             flipped[word] ^= frame.decision[word]
         frame.work[COMPARISONS] += frame.n_bits + weight(flipped)
-        rows = len(frame.pivots)
-        _promote_least_reliable(frame.priority, rows - self.rho)
         picked = _pick_unstable(frame.priority, flipped, rows, self.rho)
         _pick_at_random(frame.priority, self.shuffles[iteration], picked, self.rho)
         copy(frame.earlier_decision, frame.decision)
@@ -82,20 +84,20 @@ def _promote_least_reliable(priority: Array, count: int) -> None:
     for j in range(0, len(priority), LANES):
         keys = load(priority, j)
         store(priority, j, where(keys < bound, keys + _PROMOTION, keys))
-    column = 0
-    while below < count:  # Only where equal LLRs straddle the bound.
+    for column in range(len(priority)):  # Only where equal LLRs straddle the bound.
+        if below == count:
+            break
         if priority[column] == bound:
             priority[column] += _PROMOTION
             below += 1
-        column += 1
 
 
 @inline
 def _count_below(priority: Array, bound: int) -> int:
-    count = 0
+    counts = broadcast(0)
     for j in range(0, len(priority), LANES):
-        count += count_lanes(load(priority, j) < bound)
-    return count
+        counts -= where(load(priority, j) < bound, -1, 0)
+    return total(counts)
 
 
 @stage

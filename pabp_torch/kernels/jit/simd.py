@@ -108,26 +108,6 @@ vector on to the next load at once, but makes that load wait for a part of one."
 
 
 @_primitive
-def gather(_: Any, array: Any, places: Any) -> Any:
-    """`array[places]` of an array of float32 or int32."""
-    vector = _vector_of(array)
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(array)(context, builder, args[0]).data
-        lanes, byte = ir.Constant(context.get_value_type(vector), None), ir.IntType(8)
-        if vector == FLOATS and _has_avx2(context):
-            start, every_lane = builder.bitcast(data, byte.as_pointer()), lanes.type(-1.0)
-            operands = lanes, start, args[1], every_lane, byte(4)
-            return _call(builder, "llvm.x86.avx2.gather.d.ps.256", lanes.type, *operands)
-        for lane in map(INT, range(LANES)):
-            address = builder.gep(data, [builder.extract_element(args[1], lane)])
-            lanes = builder.insert_element(lanes, builder.load(address), lane)
-        return lanes
-
-    return vector(array, INTS), emit
-
-
-@_primitive
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Ask for the cache line of `array[index]`, which is needed soon."""
 

@@ -1,8 +1,8 @@
 """The Tanner graph, for schedules that send one message at a time.
 
 A message changes one bit, and thereby an input of many checks. So the inputs are stored with a
-lane for each check, and a check gathers its own when it needs them. A *block* is the checks of one
-vector.
+lane for each check. A check needs all its own inputs, so those that change are copied to its
+edges, which costs less than gathering them. A *block* is the checks of one vector.
 """
 
 from typing import NamedTuple
@@ -14,10 +14,10 @@ from pabp_torch.kernels.jit.compiler import Array, inline, stage, uint32
 from pabp_torch.kernels.jit.simd import (
     LANES,
     Lanes,
+    any_lane,
     broadcast,
     count_lanes,
     first,
-    gather,
     lane_numbers,
     load,
     padded,
@@ -40,12 +40,16 @@ class Graph(NamedTuple):
 
     bit: Array
     """[edges] the bit at the other end. In unused places it is n, which is a known zero."""
+    said: Array
+    """[edges] the bit's soft bit into the check."""
     sent: Array
     """[edges] the message last sent to the bit, as a belief."""
     heard: Array
     """[blocks, n * LANES] the same for each bit and check, with NaN where they have no edge."""
     inputs: Array
-    """[blocks, (n + 1) * LANES] each bit's soft bit into each check."""
+    """[blocks, n * LANES] `said` for each bit and check."""
+    edge: Array
+    """[blocks, n * LANES] the edge between them, or else the spare last place of `said`."""
     beliefs: Array
     """[n] each bit's prior and messages together."""
     summaries: Array
@@ -60,7 +64,7 @@ class Graph(NamedTuple):
     """[M]"""
     totals: Array
     line: Array
-    """[n] the inputs of the check last summarized, or scratch."""
+    """[n] scratch."""
 
 
 def new_graph(rows: int, n_bits: int) -> Graph:
@@ -68,9 +72,11 @@ def new_graph(rows: int, n_bits: int) -> Graph:
     stale, unsatisfied, degree = zeros(3, rows, dtype=np.int32)
     return Graph(
         bit=zeros(edges + LANES, dtype=np.int32),
+        said=zeros(edges + 1),
         sent=zeros(edges),
         heard=zeros(blocks, n_bits * LANES),
-        inputs=zeros(blocks, (n_bits + 1) * LANES),
+        inputs=zeros(blocks, n_bits * LANES),
+        edge=zeros(blocks, n_bits * LANES, dtype=np.int32),
         beliefs=zeros(n_bits),
         summaries=np.zeros((rows, 2), np.float32),
         stale=stale,
@@ -89,24 +95,24 @@ def build(graph: Graph, rule: Rule, checks: Array, n_bits: int) -> None:
     for row in range(len(checks)):
         stride = max(stride, padded(weight(checks[row])))
     graph.totals[STRIDE], graph.totals[EDGES] = stride, 0
+    spare = len(graph.said) - 1
+    graph.edge.fill(spare)
     for row in range(len(checks)):
         bits = graph.bit[row * stride :]
         graph.degree[row] = degree = list_ones(checks[row], n_bits, bits)
         graph.totals[EDGES] += degree
         for j in range(0, stride, LANES):
             store(bits, j, where(lane_numbers() < degree - j, load(bits, j), n_bits))
+            store(graph.said, row * stride + j, rule.known_zero())
             store(graph.sent, row * stride + j, rule.neutral())
+        edges = graph.edge[row // LANES, row % LANES :]
+        for i in range(degree):
+            edges[uint32(bits[i] * LANES)] = row * stride + i
 
-    words = checks.view(np.int32)
     for block in range(len(graph.heard)):
-        rows, heard = lane_numbers() + block * LANES, graph.heard[block]
-        starts = where(rows < len(checks), rows * words.shape[1], 0)
-        for start in range(0, n_bits, 32):
-            ones = where(rows < len(checks), gather(words[0, start // 32 :], starts), 0)
-            for bit in range(start, min(start + 32, n_bits)):
-                store(heard, bit * LANES, where((ones & 1) != 0, rule.neutral(), np.nan))
-                ones >>= 1
-        store(graph.inputs[block], n_bits * LANES, rule.known_zero())
+        for j in range(0, n_bits * LANES, LANES):
+            joined = load(graph.edge[block], j) != spare
+            store(graph.heard[block], j, where(joined, rule.neutral(), np.nan))
 
 
 @stage
@@ -130,6 +136,10 @@ def load_posteriors(graph: Graph, rule: Rule, frame: Frame, new: bool) -> None:
                 store(inputs, bit * LANES, rule.answer(belief, load(heard, bit * LANES)))
     graph.totals[UNSATISFIED] = 0
     for row in range(len(frame.checks)):
+        start, inputs = row * graph.totals[STRIDE], graph.inputs[row // LANES, row % LANES :]
+        bits, said = graph.bit[start:], graph.said[start:]
+        for i in range(graph.degree[row]):
+            said[i] = inputs[uint32(bits[i] * LANES)]
         graph.unsatisfied[row] = parity(frame.checks[row], frame.decision)
         graph.totals[UNSATISFIED] += graph.unsatisfied[row]
 
@@ -155,7 +165,7 @@ def send(graph: Graph, rule: Rule, row: int, edge: int, frame: Frame, message_we
     row, edge = uint32(row), uint32(edge)
     bit, prior, extrinsic = uint32(graph.bit[edge]), frame.prior, frame.extrinsic
     summary = broadcast(graph.summaries[row, 0]), broadcast(graph.summaries[row, 1])
-    own = broadcast(graph.inputs[row // LANES, bit * LANES + row % LANES])
+    own = broadcast(graph.said[edge])
     message, change = rule.replace(summary, own, broadcast(graph.sent[edge]), message_weight)
     graph.sent[edge] = first(message)
     belief = rule.move(broadcast(graph.beliefs[bit]), prior[bit], extrinsic[bit], change)
@@ -175,15 +185,19 @@ def _tell_checks(
 ) -> int:
     count, place, rows = 0, bit * LANES, lane_numbers()
     for block in range(len(graph.heard)):
-        inputs, heard, j = graph.inputs[block], graph.heard[block], block * LANES
-        last, old, reach = load(heard, place), load(inputs, place), load(graph.reach, j)
+        inputs, edges, j = graph.inputs[block], graph.edge[block], block * LANES
+        last = load(graph.heard[block], place)
         told = checks_of(graph, bit, block) & (rows != sender)
-        new = where(told, rule.answer(belief, last), old)
-        store_whole(inputs, place, new)
-        store_whole(heard, place, where(rows == sender, message, last))
-        store_whole(graph.stale, j, where(told, 1, load(graph.stale, j)))
-        store_whole(graph.reach, j, where(told, rule.drift(reach, old, new), reach))
-        count += count_lanes(told)
+        store_whole(graph.heard[block], place, where(rows == sender, message, last))
+        if any_lane(told):  # Many messages go to pivots, which have nobody to tell.
+            old, reach = load(inputs, place), load(graph.reach, j)
+            new = where(told, rule.answer(belief, last), old)
+            store_whole(inputs, place, new)
+            store_whole(graph.stale, j, where(told, 1, load(graph.stale, j)))
+            store_whole(graph.reach, j, where(told, rule.drift(reach, old, new), reach))
+            for lane in range(LANES):
+                graph.said[uint32(edges[uint32(place + lane)])] = inputs[uint32(place + lane)]
+            count += count_lanes(told)
         rows += LANES
     return count
 
@@ -200,18 +214,9 @@ def _flip_checks(graph: Graph, bit: int) -> None:
 
 @inline
 def summarize(graph: Graph, rule: Rule, row: int) -> Summary:
-    """Make a check ready to `send`, and leave its inputs in `graph.line`."""
-    stride, inputs = graph.totals[STRIDE], graph.inputs[row // LANES]
-    for j in range(0, stride, LANES):
-        store(
-            graph.line, j, gather(inputs, load(graph.bit, row * stride + j) * LANES + row % LANES)
-        )
-    return _summarize_line(graph, rule, row)
-
-
-@inline
-def _summarize_line(graph: Graph, rule: Rule, row: int) -> Summary:
-    summary = rule.summarize(graph.line, graph.totals[STRIDE])
+    """Make a check ready to `send`."""
+    stride = graph.totals[STRIDE]
+    summary = rule.summarize(graph.said[uint32(row * stride) :], stride)
     graph.summaries[row, 0], graph.summaries[row, 1] = first(summary[0]), first(summary[1])
     return summary
 
@@ -221,18 +226,17 @@ def send_all(graph: Graph, rule: Rule, extrinsic: Array, message_weight: float) 
     """Deliver every check's messages at once, and leave their sums in `extrinsic`."""
     extrinsic.fill(0)
     for row in range(len(graph.summaries)):
-        _deliver(graph, rule, row, summarize(graph, rule, row), extrinsic, message_weight)
+        _deliver(graph, rule, row, extrinsic, message_weight)
 
 
 @inline
-def _deliver(
-    graph: Graph, rule: Rule, row: int, summary: Summary, extrinsic: Array, message_weight: float
-) -> None:
-    """Add all of the summarized check's messages to `extrinsic`. Its bits do not answer."""
+def _deliver(graph: Graph, rule: Rule, row: int, extrinsic: Array, message_weight: float) -> None:
+    """Add all of the check's messages to `extrinsic`. Its bits do not answer."""
+    summary = summarize(graph, rule, row)
     start, degree, line = row * graph.totals[STRIDE], graph.degree[row], graph.line
     sent, bits = graph.sent[start:], graph.bit[start:]
     for j in range(0, degree, LANES):
-        message = rule.message(rule.others(summary, load(line, j)), message_weight)
+        message = rule.message(rule.others(summary, load(graph.said, start + j)), message_weight)
         store(sent, j, message)
         store(line, j, rule.llr(message))
     for i in range(degree):
@@ -242,13 +246,13 @@ def _deliver(
 @stage
 def send_by_checks(graph: Graph, rule: Rule, frame: Frame, message_weight: float) -> None:
     """The layered schedule from no messages: one check after another delivers its own."""
-    prior, extrinsic, stride = frame.prior, frame.extrinsic, graph.totals[STRIDE]
+    prior, extrinsic, line = frame.prior, frame.extrinsic, graph.line
     for row in range(len(graph.summaries)):
-        for j in range(0, stride, LANES):
-            used = lane_numbers() < graph.degree[row] - j
-            bits = where(used, load(graph.bit, row * stride + j), 0)
-            belief = rule.belief(gather(prior, bits) + gather(extrinsic, bits))
-            store(
-                graph.line, j, where(used, rule.answer(belief, rule.neutral()), rule.known_zero())
-            )
-        _deliver(graph, rule, row, _summarize_line(graph, rule, row), extrinsic, message_weight)
+        start, degree = row * graph.totals[STRIDE], graph.degree[row]
+        bits, said = graph.bit[start:], graph.said[start:]
+        for i in range(degree):
+            line[i] = prior[uint32(bits[i])] + extrinsic[uint32(bits[i])]
+        for j in range(0, degree, LANES):
+            soft_bit = rule.answer(rule.belief(load(line, j)), rule.neutral())
+            store(said, j, where(lane_numbers() < degree - j, soft_bit, rule.known_zero()))
+        _deliver(graph, rule, row, extrinsic, message_weight)

@@ -36,7 +36,7 @@ class Partial(NamedTuple):
         self._select_edges(frame)
         prior, extrinsic, checks = frame.prior, frame.extrinsic, frame.checks
         if self.primed and not step.resumed:
-            flooding = RowPass(False, self.rows.lines, self.rows.sent, self.rows.tape)
+            flooding = RowPass(False, self.rows.tallies, self.rows.sent, self.rows.tape)
             priming = Step(step.weight, step.edge_weights, False, True, False, False)
             count_updates(frame, sweep(flooding, rule, prior, extrinsic, checks, checks, priming))
             step = Step(step.weight, step.edge_weights, True, step.remember, step.may_stop, False)

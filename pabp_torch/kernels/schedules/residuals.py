@@ -187,7 +187,7 @@ def _refresh(residuals: Residuals, graph: Graph, rule: Rule, weight: float, row:
     summary, stride = summarize(graph, rule, row), graph.totals[STRIDE]
     unused = lane_numbers() - graph.degree[row]
     for j in range(0, stride, LANES):
-        own, sent = load(graph.line, j), load(graph.sent, row * stride + j)
+        own, sent = load(graph.said, row * stride + j), load(graph.sent, row * stride + j)
         residual = rule.residual(summary, own, sent, weight)
         store(residuals.values, row * stride + j, where(unused < 0, residual, 0.0))
         unused += LANES

@@ -6,34 +6,34 @@ from pabp_torch.kernels.frame import Frame, count_updates
 from pabp_torch.kernels.jit.compiler import Array, float32, inline, part, stage
 from pabp_torch.kernels.jit.simd import (
     LANES,
+    bits_of,
+    from_bits,
     load,
     load_mask,
-    maximum,
-    minimum,
+    padded,
     store,
     where,
     zeros,
 )
 from pabp_torch.kernels.packed import weight as degree
-from pabp_torch.kernels.rules import Rule, join_other_lanes
+from pabp_torch.kernels.rules import EXCHANGES, FRACTIONS, Rule, Tally, merge_lanes
 from pabp_torch.kernels.schedules.step import Step
 from pabp_torch.kernels.schedules.tape import NoTape
 
-# The rows of `RowPass.lines`.
-_BELIEF, _GAIN, _INPUT, _BEFORE = range(4)
+# A row of `RowPass.tallies` has four vectors for every eight bits, so that one pointer finds them:
+# the three of their tally, and their factor in the current check.
+_ZERO, _ONE, _SCALE, _FACTOR = range(0, 4 * LANES, LANES)
+_START, _NOW, _FLOODED = range(3)
 
 
 @part
 class RowPass(NamedTuple):
-    """One pass over the checks, and the flooding or layered schedule that consists of it.
-
-    `lines` holds, for each bit: its belief when the pass began; the gain from the checks since;
-    its soft bit into the current check; and the join of the soft bits before it in its lane.
-    """
+    """One pass over the checks, and the flooding or layered schedule that consists of it."""
 
     layered: bool
     """Each check hears what the checks before it have said."""
-    lines: Array
+    tallies: Array
+    """[3, 4 n] when the pass began; now; and the first balanced, for flooding checks to hear."""
     sent: Array
     """[M, n] the message on each edge, as a belief; written only when it will be needed."""
     tape: Any
@@ -46,7 +46,8 @@ class RowPass(NamedTuple):
 
 
 def new_row_pass(matrix: Array, n_bits: int, *, layered: bool, tape: Any = None) -> RowPass:
-    return RowPass(layered, zeros(4, n_bits), zeros(len(matrix), n_bits), tape or NoTape())
+    tallies = zeros(3, 4 * padded(n_bits))
+    return RowPass(layered, tallies, zeros(len(matrix), n_bits), tape or NoTape())
 
 
 @stage
@@ -60,85 +61,96 @@ def sweep(
     step: Step,
 ) -> int:
     """Update the `selected` edges of `checks`, row by row. Returns how many there were."""
-    lines, edges, opens = state.lines, 0, True
-    _refresh(lines, rule, prior, extrinsic)
+    start, now, edges, opens = state.tallies[_START], state.tallies[_NOW], 0, True
+    weighted = step.weight != 1 or len(step.edge_weights) > 0
+    room = period = EXCHANGES if weighted or step.resumed else FRACTIONS
+    _open(start, rule, prior, extrinsic)
+    _balance(now, rule, start)
+    if not state.layered:
+        _balance(state.tallies[_FLOODED], rule, start)
     for row in range(len(checks)):
-        count = degree(selected[row])
+        check, count = checks[row], degree(selected[row])
         edges += count
         if count == 0 and (step.resumed or not step.remember):
             continue
-        check, weighted = checks[row], step.weight != 1 or len(step.edge_weights) > 0
-        if weighted or step.resumed or step.remember:
-            must_spill = _update_check(state, rule, row, check, selected[row], step)
+        if room == 0:
+            _balance(now, rule, now)
+            room = period
+        room -= 1
+        if weighted or step.resumed or step.remember or selected is not checks:
+            _update_check(state, rule, row, check, selected[row], step)
         else:
             # The usual step as constants, so that it gets loops without branches.
             usual = Step(float32(1), step.edge_weights[:0], False, False, False, False)
-            must_spill = _update_check(state, rule, row, check, selected[row], usual)
+            _update_check(state, rule, row, check, check, usual)
         state.tape.close(row, state.layered, opens, check, selected[row])
         opens = False
-        if must_spill:
-            _spill(lines, rule, extrinsic)
-            if state.layered:
-                _refresh(lines, rule, prior, extrinsic)
-    _spill(lines, rule, extrinsic)
+    _close(start, now, rule, extrinsic)
     return edges
 
 
 @inline
 def _update_check(
     state: RowPass, rule: Rule, row: int, check: Array, selected: Array, step: Step
-) -> bool:
-    """Each bit gets the join of all others: those before it, after it and in other lanes.
+) -> None:
+    """Merge what all bits say, and reply to each with that less its own part."""
+    now, source = state.tallies[_NOW], state.tallies[_NOW if state.layered else _FLOODED]
+    sent, known = state.sent[row], rule.known_zero()
+    merged = known, known
+    for j in range(0, len(sent), LANES):
+        old = load(sent, j) if step.resumed else rule.neutral()
+        heard = rule.without(_load_tally(source, j), old)
+        state.tape.hear(j, rule.subtract(heard[0], heard[1]))
+        factor = rule.factor(heard)
+        merged = rule.merge(merged, (where(load_mask(check, j), factor, known), known))
+        store(now, 4 * j + _FACTOR, where(load_mask(selected, j), factor, rule.no_factor()))
 
-    Returns whether the gains must be spilled before the next check.
-    """
-    belief, gain = state.lines[_BELIEF], state.lines[_GAIN]
-    inputs, before = state.lines[_INPUT], state.lines[_BEFORE]
-    joined, sent = rule.known_zero(), state.sent[row]
-    for j in range(0, len(belief), LANES):
-        heard = load(belief, j)
-        if state.layered:
-            heard = rule.add(heard, load(gain, j))
-        if step.resumed:
-            heard = rule.subtract(heard, load(sent, j))
-        state.tape.hear(j, heard)
-        soft_bit = where(load_mask(check, j), rule.soft_bit(heard), rule.known_zero())
-        store(inputs, j, soft_bit)
-        store(before, j, joined)
-        joined = rule.join(joined, soft_bit)
-
-    after = join_other_lanes(rule, joined)
-    lowest = highest = rule.neutral()
-    for j in range(len(belief) - LANES, -1, -LANES):
-        others = rule.join(load(before, j), after)
+    merged = merge_lanes(rule, merged)
+    for j in range(0, len(sent), LANES):
+        others = rule.reply(merged, load(now, 4 * j + _FACTOR))
         if len(step.edge_weights):
-            message = rule.weighted(others, step.weight * load(step.edge_weights[row], j))
+            weights = step.weight * load(step.edge_weights[row], j)
+            message = rule.weighted(others, weights), rule.neutral()
+        elif step.weight != 1:
+            message = rule.weighted(others, step.weight), rule.neutral()
         else:
-            message = rule.message(others, step.weight)
-        after = rule.join(after, load(inputs, j))
-        if step.resumed:
-            message = where(load_mask(selected, j), message, load(sent, j))
-            change = rule.subtract(message, load(sent, j))
-        else:
-            message = change = where(load_mask(selected, j), message, rule.neutral())
+            message = rule.fraction(others)
+        old, updated = load(sent, j) if step.resumed else rule.neutral(), load_mask(selected, j)
         if step.remember:
-            store(sent, j, message)
-        gained = rule.add(load(gain, j), change)
-        store(gain, j, gained)
-        lowest, highest = minimum(lowest, gained), maximum(highest, gained)
-    return rule.near_overflow(lowest, highest)
+            store(sent, j, where(updated, rule.subtract(message[0], message[1]), old))
+        withdrawn = where(updated, old, rule.neutral())
+        zero, one = rule.exchange(_load_tally(now, j), withdrawn, message)
+        store(now, 4 * j + _ONE, one)
+        store(now, 4 * j + _ZERO, zero)
 
 
 @stage
-def _refresh(lines: Array, rule: Rule, prior: Array, extrinsic: Array) -> None:
+def _open(tallies: Array, rule: Rule, prior: Array, extrinsic: Array) -> None:
     for j in range(0, len(prior), LANES):
-        store(lines[_BELIEF], j, rule.belief(load(prior, j) + load(extrinsic, j)))
-        store(lines[_GAIN], j, rule.neutral())
+        _store_tally(tallies, j, rule.tally(load(prior, j) + load(extrinsic, j)))
 
 
 @stage
-def _spill(lines: Array, rule: Rule, extrinsic: Array) -> None:
-    """Move the gains into `extrinsic`, where as LLRs they cannot overflow."""
+def _balance(target: Array, rule: Rule, source: Array) -> None:
+    for j in range(0, len(source) // 4, LANES):
+        _store_tally(target, j, rule.balance(_load_tally(source, j)))
+
+
+@stage
+def _close(start: Array, end: Array, rule: Rule, extrinsic: Array) -> None:
     for j in range(0, len(extrinsic), LANES):
-        store(extrinsic, j, load(extrinsic, j) + rule.llr(load(lines[_GAIN], j)))
-        store(lines[_GAIN], j, rule.neutral())
+        gain = rule.gain(_load_tally(start, j), _load_tally(end, j))
+        store(extrinsic, j, load(extrinsic, j) + gain)
+
+
+@inline
+def _load_tally(tallies: Array, j: int) -> Tally:
+    scale = bits_of(load(tallies, 4 * j + _SCALE))
+    return load(tallies, 4 * j + _ZERO), load(tallies, 4 * j + _ONE), scale
+
+
+@inline
+def _store_tally(tallies: Array, j: int, tally: Tally) -> None:
+    store(tallies, 4 * j + _ZERO, tally[0])
+    store(tallies, 4 * j + _ONE, tally[1])
+    store(tallies, 4 * j + _SCALE, from_bits(tally[2]))
