@@ -57,7 +57,8 @@ FRACTIONS, EXCHANGES = 6, 2
 """A balanced tally can take so many unweighted messages, of up to 2^15; or so many of up to e^16,
 each in exchange for another."""
 
-Fraction = Summary = tuple[Lanes, Lanes]
+Fraction = tuple[Lanes, Lanes]
+Summary = tuple[Lanes, Lanes]
 Tally = tuple[Lanes, Lanes, Lanes]
 
 
