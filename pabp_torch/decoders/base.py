@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import torch
 from torch import Tensor, nn
+from torch.nn.modules import module
 
 from pabp_torch import _checks
 from pabp_torch._warn import warn
@@ -281,3 +282,14 @@ class Decoder(nn.Module):
         for key in filter(self._given.__contains__, keys):
             if self.options[key] is True or self.options[key] != self._unchosen_options()[key]:
                 warn(f"{key}={self.options[key]} has no effect on {self.name} {reason}.")
+
+
+_OWN_CALL = Decoder.forward, Decoder.__call__
+
+
+def is_customized(decoder: Decoder) -> bool:
+    """Whether a call of `decoder` runs a user's code, which may read the whole result."""
+    hooks = decoder._forward_hooks, decoder._forward_pre_hooks
+    global_hooks = module._global_forward_hooks, module._global_forward_pre_hooks
+    call = getattr(decoder.forward, "__func__", None), type(decoder).__call__
+    return call != _OWN_CALL or any(hooks + global_hooks)

@@ -1,4 +1,4 @@
-"""Where a sweep runs: wholly on the CPU, or wholly on an accelerator."""
+"""Where a sweep runs: on the CPU or on an accelerator."""
 
 import copy
 import dataclasses

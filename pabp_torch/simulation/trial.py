@@ -5,12 +5,11 @@ import contextlib
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.modules import module
 
 from pabp_torch._constants import LLR_LIMIT
 from pabp_torch.codes import Code
 from pabp_torch.decoders.backends import Call
-from pabp_torch.decoders.base import Decoder
+from pabp_torch.decoders.base import Decoder, is_customized
 from pabp_torch.decoders.batches import decode_batch
 from pabp_torch.decoders.handover import finish_on_cpu
 from pabp_torch.decoders.inputs import vouched_for
@@ -37,7 +36,7 @@ def launch(decoder: Decoder, llr: Tensor) -> DecodeResult:
 
     With LLRs a device is not waited for, and it may leave frames for `finish`.
     """
-    if llr.ndim == 3 or _is_customized(decoder):
+    if llr.ndim == 3 or is_customized(decoder):
         return _call(decoder, llr)
     call, llr = Call(llr.device, decisions_only=True), _signed(decoder, llr)
     with torch.no_grad(), vouched_for():
@@ -93,14 +92,6 @@ def _call(decoder: Decoder, llr: Tensor) -> DecodeResult:
     unchecked = contextlib.nullcontext() if isinstance(decoder, ForeignDecoder) else vouched_for()
     with torch.no_grad(), unchecked:
         return decoder.decode_symbols(llr) if llr.ndim == 3 else decoder(_signed(decoder, llr))
-
-
-def _is_customized(decoder: Decoder) -> bool:
-    """Whether a call of `decoder` runs a user's code, which may read the whole result."""
-    hooks = decoder._forward_hooks, decoder._forward_pre_hooks
-    global_hooks = module._global_forward_hooks, module._global_forward_pre_hooks
-    replaced = getattr(decoder.forward, "__func__", None) is not Decoder.forward
-    return replaced or type(decoder).__call__ is not Decoder.__call__ or any(hooks + global_hooks)
 
 
 def _signed(decoder: Decoder, llr: Tensor) -> Tensor:
