@@ -12,7 +12,7 @@ from pabp_torch.kernels import outliers as kernels
 from pabp_torch.kernels.algebraic import NO_CORRECTOR
 from pabp_torch.tensor import outliers as tensor
 
-NO_ALGEBRA = kernels.Algebra(NO_CORRECTOR, math.inf, np.zeros(0), np.zeros(0))
+NO_ALGEBRA = kernels.Algebra(NO_CORRECTOR, math.inf, np.zeros(0), 0.0, np.zeros(0))
 
 
 class Assistance:
@@ -28,8 +28,8 @@ class Assistance:
 
     def for_kernel(self) -> kernels.Algebra:
         """With scratch of its own: make one for each thread."""
-        corrector = self._tables.for_kernel()
-        return kernels.Algebra(corrector, self._rarity, self._penalties, np.zeros(self._symbols))
+        prices = self._rarity, self._penalties, math.lgamma(len(self._penalties) + 1)
+        return kernels.Algebra(self._tables.for_kernel(), *prices, np.zeros(self._symbols))
 
     def least_prices(self) -> tuple[float, float] | None:
         """What a word pays for its first outlier, and at least for any other. None for no model."""

@@ -254,6 +254,7 @@ class SearchingBP(ListDecoder):
                 basis=new_basis(n_bits, len(self._matrix)),
                 collisions=new_collisions(self._strategy.list_size),
                 listing=listing,
+                plain=np.zeros(1, np.bool_),
             )
 
         output = iteration.decode(
@@ -261,9 +262,11 @@ class SearchingBP(ListDecoder):
             self._plan,
             rule_forms("sum-product").kernel,
             lambda: (schedule_forms("layered", {}).new_kernel(self._matrix, n_bits), new_judge()),
+            keep_llr=listing.soft,
             extra_work=self._strategy.list_size * _WORK_PER_SET,
         )
-        return {"bits": output.bits, "llr": output.llr, "iterations": output.iterations}
+        soft = output.llr if listing.soft else llr
+        return {"bits": output.bits, "llr": soft, "iterations": output.iterations}
 
     def _decode_symbols(self, costs: np.ndarray, llr: np.ndarray) -> DecodeResult:
         columns, densities, strategy = self._for_symbols

@@ -12,9 +12,9 @@ import numpy as np
 
 from pabp_torch._constants import LLR_LIMIT, SMALLEST_LLR
 from pabp_torch.kernels.jit.compiler import Array, copy, float32, inline, kernel, stage
-from pabp_torch.kernels.jit.simd import prefetch
+from pabp_torch.kernels.jit.simd import FLOATS_PER_LINE, prefetch
 
-_STRETCH, _FLOATS_PER_LINE = 512, 16
+_STRETCH = 512
 
 
 class Corrector(NamedTuple):
@@ -177,7 +177,7 @@ def _find_syndromes(
                 while fetched * words < word * len(bits) + start + len(stretch):
                     prefetch(upcoming[0], fetched)
                     prefetch(upcoming[1], fetched)
-                    fetched += _FLOATS_PER_LINE
+                    fetched += FLOATS_PER_LINE
             for i in range(len(stretch)):
                 total ^= column[i] & -np.int32(stretch[i])
         corrector.packed[word] = total

@@ -10,6 +10,7 @@ from pabp_torch.kernels.elimination import connect, eliminate
 from pabp_torch.kernels.frame import Frame, damp, is_codeword, new_frame, restart
 from pabp_torch.kernels.jit.compiler import Array, copy, float32, inline, kernel
 from pabp_torch.kernels.jit.denormals import flush_denormals, restore_denormals
+from pabp_torch.kernels.jit.simd import FLOATS_PER_LINE, prefetch
 from pabp_torch.kernels.jit.threads import Task, for_frames, halted, new_halt
 from pabp_torch.kernels.packed import flip_bit
 from pabp_torch.kernels.rules import Rule
@@ -66,6 +67,7 @@ def new_input(
 class Output(NamedTuple):
     bits: Array
     llr: Array
+    """[frames, n], or [frames, 0] if it is not kept."""
     valid: Array
     iterations: Array
     work: Array
@@ -83,6 +85,7 @@ def decode(
     rule: Rule,
     new_parts: Callable[[], tuple[Any, Any]],
     *,
+    keep_llr: bool = True,
     keep_history: bool = False,
     keep_messages: bool = False,
     extra_work: float = math.inf,
@@ -95,7 +98,7 @@ def decode(
     shape = frames, n_bits = batch.llr.shape
     output = Output(
         bits=np.empty(shape, np.uint8),
-        llr=np.empty(shape, np.float32),
+        llr=np.empty((frames, n_bits * keep_llr), np.float32),
         valid=np.empty(frames, np.bool_),
         iterations=np.empty(frames, np.int64),
         work=np.empty((frames, 4), np.int64),
@@ -132,6 +135,7 @@ def belief_propagation(
         if halted(frame.halt):
             break
         _load(frame, batch, index)
+        _fetch(batch.channel[min(index + 1, stop - 1)])
         ranks, history = batch.ranks[index], output.history[index]
         iterations = _iterate(frame, plan, rule, schedule, judge, ranks, history)
         output.valid[index] = judge.finish(frame, index)
@@ -148,6 +152,13 @@ def _load(frame: Frame, batch: Input, index: int) -> None:
     for j in range(batch.earlier.shape[1]):
         if (batch.earlier[index, j] < 0) != (frame.llr[j] < 0):
             flip_bit(frame.earlier_decision, j)
+
+
+@inline
+def _fetch(llr: Array) -> None:
+    """A frame that is soon settled would take much of its time waiting for memory."""
+    for j in range(0, len(llr), FLOATS_PER_LINE):
+        prefetch(llr, j)
 
 
 @inline

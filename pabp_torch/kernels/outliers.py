@@ -22,10 +22,13 @@ from pabp_torch.kernels.jit.simd import (
     from_bits,
     least,
     load,
+    maximum,
     minimum,
     sum_lanes,
     where,
 )
+
+_ROUNDING = 0.999
 
 
 @part
@@ -37,6 +40,8 @@ class Algebra(NamedTuple):
     """-log of the probability that a frame has outliers; infinite if none has."""
     penalties: Array
     """[t + 1] -log of the probability of so many given outliers, in a frame that has some."""
+    log_orders: float
+    """log (t + 1)!"""
     wrong: Array
     """[symbols] float64 scratch."""
 
@@ -70,6 +75,28 @@ class Algebra(NamedTuple):
             equal += count_lanes(magnitude == weakest)
             unknown += count_lanes((magnitude > 0) & (magnitude < KNOWN_LLR))
         return unknown > 0 and equal >= HARD_SHARE * unknown
+
+    @stage
+    def is_best(self, signs: Array, channel: Array) -> bool:
+        """A quick proof that no codeword is as cheap as the one whose bits have these `signs`.
+
+        It is the test of retrials.py without a sort. If the word flips e bits, any other flips one
+        of the rest in each of d - e symbols. Those cost at least d - e times any `level`, less all
+        that the rest fall short of it. Below the `rarity`, no word with outliers is cheaper.
+        """
+        costs, others = broadcast(0.0), len(self.corrector.syndromes) + 1
+        for j in range(0, len(channel), LANES):
+            support = where(load(signs, j) < 0, -load(channel, j), load(channel, j))
+            costs -= minimum(support, 0.0)
+            others -= count_lanes(support < 0)
+        cost = sum_lanes(costs)
+        if others <= 0 or cost >= min(self.rarity, KNOWN_LLR):
+            return False
+        level, shortfall = 2 * cost / others, broadcast(0.0)
+        for j in range(0, len(channel), LANES):
+            support = where(load(signs, j) < 0, -load(channel, j), load(channel, j))
+            shortfall += where(support < 0, 0.0, maximum(level - support, 0.0))
+        return sum_lanes(shortfall) < _ROUNDING * cost
 
     @stage
     def price(self, word: Array, channel: Array, rarity: float) -> tuple[float, bool]:
@@ -114,5 +141,4 @@ class Algebra(NamedTuple):
     @inline
     def log_beyond_odds(self, odds: float) -> float:
         """The same, from the sum of the bits' odds of being wrong."""
-        beyond = len(self.penalties)
-        return min(beyond * math.log(odds) - math.lgamma(beyond + 1), 0.0)
+        return min(len(self.penalties) * math.log(odds) - self.log_orders, 0.0)

@@ -25,6 +25,7 @@ def frames(code, ebn0_db):
         ("pabp_osd", "rs15_11", {"min_confidence": 0.99}),
         ("pabp_osd", "rs15_11", {"candidates": 3}),
         ("pabp_osd", "bch15_7", {}),
+        ("pabp_osd", "ebch32_21", {"outliers": 0}),
         ("osd", "bch63_45", {}),
         ("ml", "rs15_11", {"tolerance": 1e-3}),
     ],
@@ -37,6 +38,20 @@ def test_a_sweep_gets_the_decisions_of_a_plain_call(name, code_name, options, eb
     for field in ("bits", "valid", "iterations", *["proven"] * decoder.proves):
         assert torch.equal(getattr(swept, field), getattr(plain, field))
     assert swept.extrinsic is None
+
+
+@pytest.mark.parametrize("code_name", ["rs7_3", "rs7_5", "ebch16_11", "bch15_11"])
+def test_the_quick_proof_passes_only_the_likeliest_codeword(code_name):
+    code = pabp.get_code(code_name)
+    decoder = pabp.get_decoder("pabp_osd", code, outliers=0, tolerance=0)
+    generator = torch.Generator().manual_seed(1)
+    sent = code.encode(torch.randint(2, (1000, code.k_bits), generator=generator))
+    llr = pabp.awgn_llr(sent, 1.0, code.rate, generator=generator)
+    words = code.encode(torch.arange(2**code.k_bits)[:, None] >> torch.arange(code.k_bits) & 1)
+    likeliest = words[(llr @ words.T.float()).argmin(1)]
+    hard = pabp.get_decoder("bm", code)(llr)
+    assert (hard.valid & (hard.bits != likeliest).any(1)).sum() > 10
+    assert torch.equal(launch(decoder, llr).bits, likeliest)
 
 
 @pytest.mark.parametrize("way", ["hook", "global hook", "forward", "_decode_kernel"])

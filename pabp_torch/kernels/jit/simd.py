@@ -29,6 +29,8 @@ from pabp_torch.kernels.jit.vectors import Lanes as Lanes
 from pabp_torch.kernels.jit.vectors import maximum as maximum
 from pabp_torch.kernels.jit.vectors import minimum as minimum
 
+FLOATS_PER_LINE = 16
+
 
 @inline
 def padded(length: int) -> int:

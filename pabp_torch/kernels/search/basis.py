@@ -17,6 +17,7 @@ from pabp_torch.kernels.jit.simd import LANES, load, store, trailing_zeros, zero
 from pabp_torch.kernels.packed import WORDS_PER_VECTOR, pack, parity
 from pabp_torch.kernels.search.candidates import Candidates
 from pabp_torch.kernels.search.events import Events
+from pabp_torch.kernels.sorting import argsort
 
 _BLOCK = 32
 
@@ -25,9 +26,8 @@ _BLOCK = 32
 class Basis(NamedTuple):
     order: Array
     """[n] all positions by rising cost."""
-    spare: Array
-    digits: Array
-    """[n] and [2, 256] scratch for sorting."""
+    keys: Array
+    """[n] scratch for sorting."""
     rows: Array
     """[n] the row that each position is the pivot of, or -1."""
     pivots: Array
@@ -54,8 +54,7 @@ class Basis(NamedTuple):
         """The same memory, for only so many events."""
         return Basis(
             self.order[:count],
-            self.spare[:count],
-            self.digits,
+            self.keys,
             self.rows,
             self.pivots,
             self.syndrome,
@@ -68,33 +67,9 @@ class Basis(NamedTuple):
             self.heads,
         )
 
-    @stage
+    @inline
     def sort(self, cost: Array) -> None:
-        """Order the positions.
-
-        A radix sort on the leading 16 bits of their costs leaves little for an insertion sort.
-        """
-        keys, digits, order = cost.view(np.uint32), self.digits, self.order
-        digits.fill(0)
-        for j in range(len(order)):
-            order[j] = j
-            digits[0, keys[j] >> 15 & 255] += 1
-            digits[1, keys[j] >> 23 & 255] += 1
-        for byte in range(2):
-            starts, start = digits[byte], 0
-            source, target = (self.spare, order) if byte else (order, self.spare)
-            for digit in range(256):
-                starts[digit], start = start, start + starts[digit]
-            for position in source:
-                digit = keys[position] >> 15 + 8 * byte & 255
-                target[starts[digit]] = position
-                starts[digit] += 1
-        for j in range(1, len(order)):
-            position, place = order[j], j
-            while place > 0 and keys[order[place - 1]] > keys[position]:
-                order[place] = order[place - 1]
-                place -= 1
-            order[place] = position
+        argsort(cost, self.order, self.keys)
 
     @stage
     def adopt(self, frame: Frame, found: Candidates) -> None:
@@ -194,8 +169,7 @@ def new_basis(events: int, checks: int) -> Basis:
     blocks = np.zeros((64 * words, len(pack(np.zeros(events)))), np.uint64)
     return Basis(
         order=np.zeros(events, np.uint32),
-        spare=np.zeros(events, np.uint32),
-        digits=np.zeros((2, 256), np.uint32),
+        keys=zeros(events, dtype=np.int32),
         rows=np.zeros(events, np.int32),
         pivots=np.zeros(checks, np.uint32),
         syndrome=np.zeros(words, np.uint64),

@@ -26,7 +26,7 @@ _MATCHES_PER_ENTRY = 8
 _BATCH = 256
 _RECENT, _SCRAMBLER = 256, np.uint64(0x2545F4914F6CDD1D)
 _ENTRY = np.dtype([("head", np.uint64), ("cost", np.float32), ("chain", np.int32)])
-_ORIGIN = np.dtype([("parent", np.uint32), ("next_event", np.uint32)])
+_ORIGIN = np.dtype([("parent", np.uint32), ("next_event", np.uint32), ("tag", np.uint32)])
 
 
 @part
@@ -34,7 +34,8 @@ class Collisions(NamedTuple):
     entries: Array
     """[N] the first word of each pattern's columns, its cost, and the entry before in its box."""
     origins: Array
-    """[N] the entry that each extends, and one more than the free event that it adds."""
+    """[N] the entry that each extends, one more than the free event that it adds, and the XOR of
+    its events' hashes."""
     boxes: Array
     """[2^window] the last entry with each value of the window, or -1."""
     pairs: Array
@@ -106,18 +107,23 @@ class Collisions(NamedTuple):
     @inline
     def _list(self, basis: Basis, limit: float, singles: int, size: int) -> int:
         """List the patterns below `limit`, breadth first from the empty one. Returns how many."""
-        entries, origins = self.entries, self.origins
-        parent, count = np.uint64(0), np.uint64(1)
-        while parent < count:
+        entries, origins, one = self.entries, self.origins, np.uint64(1)
+        # Until the boxes need them, the chains are a queue of the few entries that can be extended.
+        entries[0]["chain"], done, queued, count = 0, np.uint64(0), one, one
+        while done < queued:
+            parent = uint32(entries[done]["chain"])
             head, cost = entries[parent]["head"], entries[parent]["cost"]
-            event = np.uint64(origins[parent]["next_event"])
+            event, tag = np.uint64(origins[parent]["next_event"]), origins[parent]["tag"]
             while (cost + basis.costs[event] < limit or count <= singles) and count < size:
-                entries[count]["head"] = head ^ basis.heads[event]
-                entries[count]["cost"] = cost + basis.costs[event]
-                event += np.uint64(1)
-                origins[count]["parent"], origins[count]["next_event"] = parent, event
-                count += np.uint64(1)
-            parent += np.uint64(1)
+                entry, origin = entries[count], origins[count]
+                entry["head"], entry["cost"] = head ^ basis.heads[event], cost + basis.costs[event]
+                event += one
+                origin["parent"], origin["next_event"] = parent, event
+                origin["tag"] = tag ^ _hash(event * _SCRAMBLER)
+                entries[queued]["chain"] = count
+                queued += np.uint64(entry["cost"] + basis.costs[event] < limit)
+                count += one
+            done += one
         return int64(count)
 
     @inline
@@ -156,7 +162,12 @@ class Collisions(NamedTuple):
 
     @stage
     def _score(self, basis: Basis, found: Events, own: int, other: int, cost: float) -> None:
-        length, digest = 0, _SCRAMBLER
+        heads = self.entries[own]["head"] ^ self.entries[other]["head"]
+        tag = np.uint64(self.origins[own]["tag"] ^ self.origins[other]["tag"])
+        digest, length = (heads * _SCRAMBLER ^ tag) + _SCRAMBLER, 0
+        slot = digest & np.uint64(_RECENT - 1)
+        if self.recent[slot] == digest:
+            return
         while own or other:
             # Both chains run from their dearest event down, so a shared one shows up at once.
             event, other_event = self.origins[own]["next_event"], self.origins[other]["next_event"]
@@ -166,10 +177,6 @@ class Collisions(NamedTuple):
                 own, other, event = other, own, other_event
             found.pattern[length] = basis.positions[event - 1]
             own, length = int64(self.origins[own]["parent"]), length + 1
-            digest = (digest + np.uint64(event)) * _SCRAMBLER
-        slot = int64(digest) >> 48 & _RECENT - 1
-        if self.recent[slot] == digest:
-            return
         self.recent[slot] = digest
         length = basis.complete(found, length, cost)
         if length >= 0:
@@ -210,6 +217,12 @@ def new_collisions(size: int) -> Collisions:
         counts=np.zeros(2 * _LEVELS, np.int32),
         tail=np.zeros(2 * _TAIL_LEVELS, np.float32),
     )
+
+
+@inline
+def _hash(word: np.uint64) -> np.uint64:
+    """The middle of its square: no XOR of a few such values is likely to vanish."""
+    return word * word >> np.uint64(32)
 
 
 @inline

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pabp_torch._constants import KNOWN_LLR
 from pabp_torch.kernels.frame import Frame, is_codeword, restart
-from pabp_torch.kernels.jit.compiler import Array, inline, part, stage
+from pabp_torch.kernels.jit.compiler import Array, copy, float32, inline, part, stage
 from pabp_torch.kernels.jit.simd import LANES, load, store
 from pabp_torch.kernels.outliers import Algebra
 from pabp_torch.kernels.search.basis import Basis
@@ -26,23 +26,31 @@ class Searcher(NamedTuple):
     basis: Basis
     collisions: Collisions
     listing: Listing
+    plain: Array
+    """[1] only the decisions are read, and `begin` has left the best ones in `frame.llr`."""
 
     @stage
     def begin(self, frame: Frame) -> bool:
         found, algebra, channel = self.found, self.algebra, frame.channel
+        clean = is_codeword(frame)
+        assisted = not clean and algebra.corrector.field_bits > 0
+        erased = algebra.erasures(channel) if assisted else 0
+        corrected = assisted and algebra.correct(channel, self.word, erased)
+        self.plain[0] = not self.listing.soft and (clean or (corrected and self._proves(frame)))
+        if self.plain[0]:
+            return True
         found.begin(channel)
         # A list needs a search, however plain the decision is.
         may_skip = found.wanted.full()
-        if is_codeword(frame):
+        if clean:
             found.add_once(0, 0.0)
             return may_skip
         tolerance = self.strategy.first_tolerance(found)
         found.tally["negligible"] = 0.0 if self.listing.soft else tolerance
-        if not algebra.corrector.field_bits:
+        if not assisted:
             return False
         found.tally["log_beyond"] = algebra.log_beyond_odds(found.tally["odds"])
-        erased = algebra.erasures(channel)
-        if algebra.correct(channel, self.word, erased):
+        if corrected:
             final = algebra.has_last_word(channel, erased)
             self._list_word(channel, 0.0 if final else algebra.rarity)
             if final and may_skip and found.tally["best"] < KNOWN_LLR:
@@ -83,8 +91,20 @@ class Searcher(NamedTuple):
 
     @inline
     def finish(self, frame: Frame, index: int) -> bool:
-        self.listing.write(index, self.found, frame.channel, frame.llr)
+        if not self.plain[0]:
+            self.listing.write(index, self.found, frame.channel, frame.llr)
         return True
+
+    @inline
+    def _proves(self, frame: Frame) -> bool:
+        """Take `word` for the decision, if it is plainly the likeliest."""
+        word, signs = self.word, frame.prior
+        for j in range(len(word)):
+            signs[j] = float32(-1) if word[j] else float32(1)
+        proven = self.algebra.is_best(signs, frame.channel)
+        if proven:
+            copy(frame.llr, signs)
+        return proven
 
     @stage
     def _try_decision(self, frame: Frame) -> bool:

@@ -34,17 +34,16 @@ class Listing(NamedTuple):
     decisive: bool
     """The soft output has the signs of the best codeword, also where a bit's posterior has not."""
     soft: bool
-    """Without it, only the decisions are read: the output is ±1, and the confidence 1."""
+    """Without it only the decisions are read: the output has their signs, the confidence is 1."""
 
     @stage
     def write(self, index: int, found: Candidates, channel: Array, llr: Array) -> None:
         if not self.soft:
-            self.log_confidence[index] = 0.0
             _signs(found, channel, llr)
             return
         tally, rest = found.tally, self.rest[index]
         found.weigh_all_rivals()
-        self.log_confidence[index] = -np.logaddexp(math.log(tally["listed"]), found.log_unvisited())
+        self.log_confidence[index] = -_log_with(tally["listed"], found.log_unvisited())
         # Codewords beyond the horizon were dropped, or never looked at.
         margin = min(found.horizon(LIST_MARGIN) - tally["best"], WIDEST_MARGIN)
         log_all = found.log_mean() + tally["log_all"]
@@ -62,7 +61,13 @@ def new_listing(
     frames: int, places: int, words: int, *, decisive: bool, soft: bool = True
 ) -> Listing:
     patterns, costs = np.zeros((frames, places, words), np.uint64), np.empty((frames, places))
-    return Listing(np.empty(frames), np.empty((frames, 3)), patterns, costs, decisive, soft)
+    return Listing(np.zeros(frames), np.empty((frames, 3)), patterns, costs, decisive, soft)
+
+
+@inline
+def _log_with(listed: float, log_rest: float) -> float:
+    """log(`listed` + exp(`log_rest`)), where `listed` is at least 1."""
+    return math.log1p(listed - 1 + math.exp(log_rest)) if log_rest < _RANGE else log_rest
 
 
 @inline
@@ -79,7 +84,7 @@ def _soft_output(
     found: Candidates, channel: Array, llr: Array, rest: Array, decisive: bool
 ) -> None:
     listed, tilt, far_tilt = found.tally["listed"], float32(rest[1]), float32(rest[2])
-    log_total = np.logaddexp(math.log(listed), rest[0])
+    log_total = _log_with(listed, rest[0])
     scale, log_rest = math.exp(-log_total), rest[0] - log_total
     differ, agree, side = found.lines[0], found.lines[1], found.lines[2]
     near_odds, far_odds, ratio = found.lines[3], found.lines[4], found.lines[5]

@@ -32,6 +32,8 @@ from pabp_torch.kernels.jit.simd import (
 
 _LEVELS = 8
 """Costs are rounded to this many steps of the threshold. Only a ratio depends on them."""
+_DEALT = np.arange(WEIGHTS).reshape(LANES, -1).T.ravel()
+"""The distances, dealt out to four vectors in turn: one step further is mostly the next vector."""
 
 assert FREE_WEIGHTS == LANES and WEIGHTS == 4 * LANES
 
@@ -39,13 +41,13 @@ assert FREE_WEIGHTS == LANES and WEIGHTS == 4 * LANES
 @part
 class Rivals(NamedTuple):
     densities: Array
-    """[WEIGHTS + FREE_WEIGHTS] float64, by distance."""
+    """[FREE_WEIGHTS, WEIGHTS] float64, at the distances of `_DEALT` plus the row."""
     densest: float
     log_densest: float
     flips: Array
     """[n] bool: the bits that the best codeword flips."""
     distances: Array
-    """[WEIGHTS] scratch."""
+    """[WEIGHTS] scratch, in the order of `_DEALT`."""
     tail: Array
     """[(levels + 1) FREE_WEIGHTS] the distances of the free patterns that reach each level."""
 
@@ -73,13 +75,17 @@ class Rivals(NamedTuple):
             some = _mix(some, some + none, p, flipped)
             none = _mix(none, broadcast(0.0), p, flipped)
             bit -= 1
-        tail, top = self.tail, levels * LANES
+        # The levels up to the cost of the cheapest bit so far are equal; `lowest` stands for them.
+        tail = self.tail
+        top = lowest = levels * LANES
         store(tail, 0, none + some)
-        for level in range(LANES, top + 1, LANES):
-            store(tail, level, some)
+        store(tail, top, some)
         while bit >= 0:
-            shift = int(costs[bit] / step + 0.5) if reach > 0 else 1
-            _take_in(tail, top, shift * LANES, chance[free[bit]], self.flips[free[bit]])
+            shift = LANES * (int(costs[bit] / step + 0.5) if reach > 0 else 1)
+            while lowest > max(shift, LANES):
+                store(tail, lowest - LANES, load(tail, lowest))
+                lowest -= LANES
+            _take_in(tail, lowest, top, shift, chance[free[bit]], self.flips[free[bit]])
             bit -= 1
 
         self._spread(chance, pivots)
@@ -95,46 +101,61 @@ class Rivals(NamedTuple):
     @inline
     def _spread(self, chance: Array, positions: Array) -> None:
         """The distribution of the distance at `positions`, into `distances`."""
-        zero = broadcast(0.0)
+        zero, last = broadcast(0.0), lane_numbers() == LANES - 1
         a, b, c, d = where(lane_numbers() == 0, 1.0, 0.0), zero, zero, zero
-        for position in positions:
-            right, wrong = float32(1) - chance[position], chance[position]
-            same, other = (wrong, right) if self.flips[position] else (right, wrong)
-            d = where(lane_numbers() == LANES - 1, 1.0, same) * d + other * shift_lanes(c, d)
-            c = same * c + other * shift_lanes(b, c)
-            b = same * b + other * shift_lanes(a, b)
-            a = same * a + other * shift_lanes(zero, a)
+        # Each step waits for the one before, so it takes in two bits.
+        for i in range(0, len(positions), 2):
+            same, other = self._sides(chance, positions[i])
+            same_too, other_too = float32(1), float32(0)
+            if i + 1 < len(positions):
+                same_too, other_too = self._sides(chance, positions[i + 1])
+            none, one, two = same * same_too, same * other_too + other * same_too, other * other_too
+            c_below, d_below = shift_lanes(zero, c), shift_lanes(zero, d)
+            a, b, c, d = (
+                (none * a + two * c_below) + one * d_below,
+                (none * b + one * a) + two * d_below,
+                (none * c + one * b) + two * a,
+                (where(last, 1.0, none) * d + where(last, one + two, one) * c) + two * b,
+            )
         store(self.distances, 0, a)
         store(self.distances, LANES, b)
         store(self.distances, 2 * LANES, c)
         store(self.distances, 3 * LANES, d)
 
     @inline
+    def _sides(self, chance: Array, position: int) -> tuple[float, float]:
+        """The chances that a word agrees with the best codeword there, and that it differs."""
+        right, wrong = float32(1) - chance[position], chance[position]
+        return (wrong, right) if self.flips[position] else (right, wrong)
+
+    @inline
     def _weigh(self, offset: int) -> float:
-        total = 0 * load(self.densities, 0)
-        for weight in range(0, WEIGHTS, LANES):
-            total += to_doubles(load(self.distances, weight)) * load(
-                self.densities, weight + offset
-            )
+        densities = self.densities[offset]
+        total = 0 * load(densities, 0)
+        for j in range(0, WEIGHTS, LANES):
+            total += to_doubles(load(self.distances, j)) * load(densities, j)
         return sum_lanes(total)
 
 
 def new_rivals(densities: Array, n_bits: int, order: int) -> Rivals:
+    """`densities` [WEIGHTS + FREE_WEIGHTS] are by distance."""
     tail, densest = zeros((max(_LEVELS, order + 1) + 1) * FREE_WEIGHTS), densities.max()
     flips = np.zeros(n_bits, np.bool_)
-    return Rivals(densities, densest, math.log(densest), flips, zeros(WEIGHTS), tail)
+    dealt = densities[np.arange(FREE_WEIGHTS)[:, None] + _DEALT]
+    return Rivals(dealt, densest, math.log(densest), flips, zeros(WEIGHTS), tail)
 
 
 @inline
-def _take_in(tail: Array, top: int, shift: int, chance: float, flipped: bool) -> None:
-    """Update the levels up to `top` for a bit that costs `shift`; both are places in `tail`."""
+def _take_in(tail: Array, lowest: int, top: int, shift: int, chance: float, flipped: bool) -> None:
+    """Update the levels `lowest` to `top` for a bit that costs `shift`: all places in `tail`."""
     level, whole = top, load(tail, 0)
     while level > shift:
-        store(tail, level, _mix(load(tail, level), load(tail, level - shift), chance, flipped))
+        before = load(tail, max(level - shift, lowest))
+        store(tail, level, _mix(load(tail, level), before, chance, flipped))
         level -= LANES
-    while level >= 0:
-        store(tail, level, _mix(load(tail, level), whole, chance, flipped))
-        level -= LANES
+    if shift:
+        store(tail, lowest, _mix(load(tail, lowest), whole, chance, flipped))
+    store(tail, 0, _mix(whole, whole, chance, flipped))
 
 
 @inline

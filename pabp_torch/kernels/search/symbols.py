@@ -29,7 +29,7 @@ from pabp_torch.kernels.outliers import Algebra
 from pabp_torch.kernels.packed import pack
 from pabp_torch.kernels.search.candidates import Candidates
 from pabp_torch.kernels.search.merging import EventSearch
-from pabp_torch.kernels.search.rivals import Rivals, new_rivals
+from pabp_torch.kernels.search.rivals import Rivals
 
 _SLACK = 1.25
 """The events of a word can cost more than the word does, since a symbol may take several."""
@@ -227,7 +227,7 @@ def new_symbols(
         counts=np.zeros(1 << 31 - _BIN_SHIFT, np.int32),
         events=np.zeros((2, events), np.uint32),
         doubts=np.zeros(n, np.float32),
-        rivals=new_rivals(found.rivals.densities, n, 0),
+        rivals=found.rivals._replace(flips=np.zeros(n, np.bool_)),
         found=found,
     )
 
