@@ -43,8 +43,8 @@ _MIN_SUM = {"limit": 1e4}
 
 class ScheduleForms(NamedTuple):
     name: str
-    new_kernel: Callable[..., Any]
-    """Makes one thread's schedule from the packed matrix and the number of bits."""
+    new_kernel: Any
+    """Makes one thread's schedule from the packed matrix and the number of bits; or None."""
     tensor: Schedule
     gpu: tuple[str, dict[str, Any]] | None = None
     """A key of `gpu.launch.SCHEDULES` and its options, as the class itself would need Triton."""

@@ -5,6 +5,7 @@ import pytest
 import torch
 
 import pabp_torch as pabp
+from pabp_torch.decoders import adaptive, schedules
 from pabp_torch.decoders.perturbation import draw_neighbours, draw_shuffles
 from tests import reference
 from tests.frames import frame_errors, noisy_frames
@@ -204,3 +205,14 @@ def test_bp_is_exact_on_a_tree(backend):
     ones = (-llr @ words.T).softmax(1) @ words
     result = pabp.get_decoder("bp", code, max_iterations=3, early_stop=False, backend=backend)(llr)
     torch.testing.assert_close(result.llr, -ones.logit(), atol=1e-3, rtol=0)
+
+
+def test_a_schedule_without_kernels_runs_on_tensors(monkeypatch):
+    layered = schedules.schedule_forms("layered", {})
+    bare = schedules.ScheduleForms("layered", None, layered.tensor)
+    code, llr = pabp.get_code("rs7_3"), torch.linspace(-1, 5, 21)
+    expected = pabp.get_decoder("abp_layered", code, backend="tensor")(llr)
+    monkeypatch.setattr(adaptive, "schedule_forms", lambda *_: bare)
+    assert torch.equal(pabp.get_decoder("abp_layered", code)(llr).llr, expected.llr)
+    with pytest.raises(ValueError, match="no CPU kernel"):
+        pabp.get_decoder("abp_layered", code, backend="kernel")

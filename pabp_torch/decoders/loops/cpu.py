@@ -22,13 +22,19 @@ _MAX_TAPE = 1 << 29
 
 
 class CpuLoop(CpuKernels):
+    def require(self, decoder: Any) -> None:
+        if decoder._schedule.new_kernel is None:
+            raise ValueError(
+                f'The {decoder._schedule.name} schedule has no CPU kernel; use backend="auto".'
+            )
+
     def differentiates(self, decoder: Any, call: Call) -> bool:
         rows, n_bits = decoder._shape
         fits = backward.tape_entries(rows, decoder.max_iterations) * n_bits <= _MAX_TAPE
         return decoder._schedule.has_backward and fits and not call.beyond_backward
 
     def suits(self, decoder: Any, call: Call) -> bool:
-        return call.is_plain or call.fits_operator
+        return decoder._schedule.new_kernel is not None and (call.is_plain or call.fits_operator)
 
     def chunk_size(self, decoder: Any, frames: Tensor, call: Call) -> int | None:
         return super().chunk_size(decoder, frames, call) if call.is_plain else None
