@@ -40,13 +40,17 @@ class Partial(NamedTuple):
 @triton.jit
 def run(schedule: Partial, frame: Frame, rule: Rule, step: Step) -> Messages:
     selected = _select_edges(schedule, frame)
-    priming, main = _steps(schedule, frame, step)
     extrinsic, edges = frame.extrinsic, weight(selected)
     effort = tl.full(edges.shape, frame.rows, tl.int32)
     if schedule.primed and not step.resumed:
+        page = None if step.page is None else second_pass(step.page, frame)
+        priming = Step(step.weight, False, True, False, step.allowance, page)
         extrinsic = sweep(frame, rule, priming, extrinsic, False)
         edges += weight(frame.checks)
         effort += frame.rows
+    # Written out here and in `unwind`: in Triton 3.6 a function cannot return a None `page`.
+    resumed = schedule.primed or step.resumed
+    main = Step(step.weight, resumed, step.remember, False, step.allowance, step.page)
     extrinsic = sweep(frame, rule, main, extrinsic, schedule.layered, selected)
     work = count_updates(edges) + work_of(COMPARISONS, tl.full(edges.shape, frame.n_bits, tl.int32))
     return Messages(extrinsic, work, tl.zeros_like(frame.live), effort)
@@ -55,23 +59,15 @@ def run(schedule: Partial, frame: Frame, rule: Rule, step: Step) -> Messages:
 @triton.jit
 def unwind(schedule: Partial, frame: Frame, rule: Rule, step: Step, of_extrinsic: Block) -> Pull:
     selected = _select_edges(schedule, frame)
-    priming, main = _steps(schedule, frame, step)
+    resumed = schedule.primed or step.resumed
+    main = Step(step.weight, resumed, step.remember, False, step.allowance, step.page)
     pull = undo_sweep(frame, rule, main, of_extrinsic, schedule.layered, selected)
     if schedule.primed and not step.resumed:
+        page = second_pass(step.page, frame)
+        priming = Step(step.weight, False, True, False, step.allowance, page)
         first = undo_sweep(frame, rule, priming, of_extrinsic + pull.heard, False)
         pull = Pull(pull.heard + first.heard, pull.weight + first.weight)
     return pull
-
-
-@triton.jit
-def _steps(schedule: Partial, frame: Frame, step: Step) -> tuple[Step, Step]:
-    """Those of the priming pass, and of the main one."""
-    page = None if step.page is None else second_pass(step.page, frame)
-    resumed = schedule.primed or step.resumed
-    return (
-        Step(step.weight, False, True, False, step.allowance, page),
-        Step(step.weight, resumed, step.remember, False, step.allowance, step.page),
-    )
 
 
 @triton.jit
