@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -75,6 +76,9 @@ def test_a_stored_sweep_opens_whole_and_goes_on(version, name):
     for resumed, fresh in zip(counts_in(Path(name)), counts_in(Path("fresh")), strict=True):
         unknown = [key for key in fresh if key.startswith("codeword_") and version == "0.1"]
         assert float(fresh["codeword_ber"]) > 0
+        if name == "importance":  # The last digits of a stored weight depend on NumPy's exp.
+            for key in [key for key in fresh if re.match(r"\d+\.\d{9}", fresh[key] or "")]:
+                assert float(resumed.pop(key)) == pytest.approx(float(fresh.pop(key)), rel=1e-12)
         assert resumed == fresh | dict.fromkeys(unknown, "")
 
 
