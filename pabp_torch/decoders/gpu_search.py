@@ -107,7 +107,7 @@ class GpuFirstStage(GpuSearch):
             else judge.Tolerance(*stage.tolerance),
             outliers=outliers.Outliers(*stage.outliers) if stage.outliers else None,
         )
-        return plan._replace(order=order, budget=float(STAGE_BUDGET), judge=rules)
+        return plan._replace(order=order, budget=float(STAGE_BUDGET), judge=rules, judged=True)
 
     def _expected(self, cpu: dict[str, Tensor], gpu: dict[str, Tensor]) -> dict[str, Tensor]:
         """The CPU searches otherwise, so the soft outputs agree only as probabilities."""

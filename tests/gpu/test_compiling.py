@@ -20,6 +20,7 @@ def test_the_presets_fit_in_registers_and_every_option_compiles():
         ("eflooding", "bch7_4", {"max_iterations": 1}),
         ("bp", "bch127_57", {}),
         ("pabp_osd", "rs31_25", {}),
+        ("ml", "rs15_11", {}),
     ]
     backward = [("layered_pabp", "rs63_55", {}), ("eflooding", "bch7_4", UNUSUAL)]
     usages = compile_all("sm_90", presets + others, backward)

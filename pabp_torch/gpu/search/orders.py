@@ -43,6 +43,8 @@ class Plan(NamedTuple):
     """A frame's allowance; see `ordered.py`."""
     judge: Judge | None
     """It may end a frame before the last order. A frame that it does not end is given up."""
+    judged: tl.constexpr = False
+    """There is a `judge`. Triton 3.6 cannot compare with None a tuple that holds None."""
 
 
 class Output(NamedTuple):
@@ -93,7 +95,7 @@ def _search(
     live, root = lister.place.present, named_pivots(basis, basis.syndrome)
     found = add(new_candidates(lister, groups), lister, root, live, n_bits)
     screen = new_screen(basis, found.best + _LIST_MARGIN)
-    if plan.judge is not None and plan.judge.outliers is not None:
+    if plan.judged and plan.judge.outliers is not None:
         live &= (found.best == 0) | ~is_hard(basis.cost)
 
     allowance, finished = tl.full(live.shape, plan.budget, tl.float32), tl.zeros_like(live)
@@ -102,7 +104,7 @@ def _search(
         if any_frame(live & (order > 0)):
             found, allowance = visit(found, allowance, lister, basis, screen, order, live, n_bits)
         live &= allowance >= 0
-        if any_frame(live & ((order == plan.order) | (plan.judge is not None))):
+        if any_frame(live & ((order == plan.order) | plan.judged)):
             ended, written = _conclude(plan, lister, basis, found, order, live, output)
             live, finished = live & ~ended, finished | written
     return finished
@@ -123,7 +125,7 @@ def _conclude(
     ended, written = live, live
     if plan.margin > 0:
         rivals = weigh(plan.spectrum, basis, found, order, cheapest, plan.n_bits)
-        if plan.judge is not None:
+        if plan.judged:
             written, hopeless = verdict(
                 plan.judge, basis.cost, found, rivals, order, cheapest, live, plan.n_bits
             )
