@@ -79,7 +79,7 @@ def _in_turns(name: str, ebn0_db: float, seconds: float) -> tuple[float, float]:
     source, rates = source_of("rs31_25", ebn0_db), []
     for _ in range(_TURNS):
         bare = time_decoder(ours(source.code, name), source, 16384, seconds / 4)
-        with contextlib.redirect_stdout(io.StringIO()):
+        with contextlib.redirect_stderr(io.StringIO()):
             (row,) = pabp.sweep(source.code, name, ebn0_db, None, max_frames=bare.frames)
         rates.append((bare.rate, row["frames_per_second"]))
     first, second = map(statistics.mean, zip(*rates, strict=True))

@@ -67,7 +67,8 @@ def memory(seconds: float) -> Table:
 
 def _working_memory(backend: str, frames: int) -> float:
     source = source_of(*_WORK)
-    decoder = pabp.get_decoder("layered_pabp", source.code, max_iterations=5, backend=backend)
+    options = {"max_iterations": 5, "damping": "auto", "backend": backend}
+    decoder = pabp.get_decoder("layered_pabp", source.code, **options)
     llr = torch.from_numpy(source.draw(0, frames).llr)
     decoder(llr[:10])
     reset_peak()
