@@ -95,7 +95,7 @@ def _search(
     live, root = lister.place.present, named_pivots(basis, basis.syndrome)
     found = add(new_candidates(lister, groups), lister, root, live, n_bits)
     screen = new_screen(basis, found.best + _LIST_MARGIN)
-    if plan.judged and plan.judge.outliers is not None:
+    if plan.judged and plan.judge.outliers is not None:  # type: ignore[union-attr]
         live &= (found.best == 0) | ~is_hard(basis.cost)
 
     allowance, finished = tl.full(live.shape, plan.budget, tl.float32), tl.zeros_like(live)
